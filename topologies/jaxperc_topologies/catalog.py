@@ -1,0 +1,151 @@
+"""Built-in topologies by name, such as `square:10` or `barabasi-albert:500,m=3,seed=1`."""
+
+import difflib
+import math
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxperc_topologies import lattices, random_graphs
+from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.lattices import Drawing
+from jaxperc_topologies.limits import check_size
+from jaxperc_topologies.network import Network
+
+MAX_WAXMAN_NODES = 20_000
+
+
+class Lattice(NamedTuple):
+    build: Callable[..., Drawing]
+    dimensions: int
+    nodes_per_cell: int
+    links_per_cell: int
+    smallest: int = 2
+    smallest_periodic: int = 3
+    """Below this, links that wrap round would repeat others or join a node to itself."""
+    even_columns: bool = False
+    """Whether a periodic one needs an even last size."""
+
+
+LATTICES = {
+    "square": Lattice(lattices.square, 2, 1, 2),
+    "rectangular": Lattice(lattices.square, 2, 1, 2),
+    "diagonal-square": Lattice(lattices.diagonal_square, 2, 1, 4),
+    "honeycomb": Lattice(lattices.honeycomb, 2, 2, 3, 1, 2, even_columns=True),
+    "full-honeycomb": Lattice(lattices.full_honeycomb, 2, 2, 12, 1, 3, even_columns=True),
+    "triangular": Lattice(lattices.triangular, 2, 1, 3),
+    "kagome": Lattice(lattices.kagome, 2, 3, 6, 2, 2),
+    "cubic": Lattice(lattices.cubic, 3, 1, 3),
+    "chain": Lattice(lattices.chain, 1, 1, 1),
+}
+
+RANDOM_PARAMETERS = {
+    "erdos-renyi": ("p", "seed"),
+    "barabasi-albert": ("m", "seed"),
+    "waxman": ("beta", "alpha", "seed"),
+}
+
+NAMES = (*LATTICES, *RANDOM_PARAMETERS)
+
+
+def _lattice(spec: str, kind: Lattice, size: str, periodic: bool) -> Drawing:
+    parts = re.split("[x×]", size)
+    if not all(re.fullmatch("[0-9]{1,30}", part) for part in parts) or len(parts) not in (
+        1,
+        kind.dimensions,
+    ):
+        name, sides = spec.partition(":")[0], "x".join("468"[: kind.dimensions])
+        raise InputError(
+            f"Cannot read the size of {spec!r}. Write whole numbers, as in {name}:10, "
+            f"{name}:{sides} or {name}:10,periodic."
+        )
+    sizes = [int(part) for part in parts] * (kind.dimensions // len(parts))
+    smallest = kind.smallest_periodic if periodic else kind.smallest
+    if min(sizes) < smallest:
+        raise InputError(
+            f"{spec} is too small: each side of this lattice must be at least {smallest}."
+        )
+    if periodic and kind.even_columns and sizes[-1] % 2:
+        raise InputError(f"{spec} cannot wrap round: its number of columns must be even.")
+    cells = math.prod(sizes)
+    check_size(spec, cells * kind.nodes_per_cell, cells * kind.links_per_cell)
+    return kind.build(*sizes, periodic)
+
+
+def _parameters(spec: str, name: str, fields: list[str]) -> dict[str, float]:
+    """The size and the other numbers, which may be given by name or in order."""
+    known = ("nodes", *RANDOM_PARAMETERS[name])
+    usage = InputError(
+        f"Cannot read {spec!r}. Write {name}:NODES, optionally followed by "
+        + "".join(f",{key}=…" for key in known[1:])
+    )
+    given: dict[str, float] = {}
+    for place, field in enumerate(fields):
+        key, named, text = field.rpartition("=")
+        key = key if named or place >= len(known) else known[place]
+        try:
+            value = float(text)
+        except ValueError:
+            raise usage from None
+        whole = value.is_integer() or key not in ("nodes", "m", "seed")
+        if key not in known or key in given or not whole or not 0 <= value < math.inf:
+            raise usage
+        given[key] = value
+    if "nodes" not in given:
+        raise usage
+    return given
+
+
+def _random(spec: str, name: str, fields: list[str]) -> tuple[int, Drawing]:
+    given = _parameters(spec, name, fields)
+    nodes, seed = int(given["nodes"]), int(given.get("seed", 0))
+
+    def require(holds: bool, rule: str) -> None:
+        if not holds:
+            raise InputError(f"{spec} is not possible: {rule}.")
+
+    require(nodes >= 2, "it needs at least 2 nodes")
+    check_size(spec, nodes, 0)
+    if name == "erdos-renyi":
+        p = given.get("p", min(1.0, 4 / (nodes - 1)))
+        require(0 < p <= 1, "p must be above 0 and at most 1")
+        check_size(spec, nodes, p * nodes * (nodes - 1) / 2)
+        return nodes, random_graphs.erdos_renyi(nodes, p, seed)
+    if name == "barabasi-albert":
+        m = int(given.get("m", 2))
+        require(1 <= m < nodes, f"m, here {m}, must be at least 1 and below the number of nodes")
+        check_size(spec, nodes, m * nodes)
+        return nodes, random_graphs.barabasi_albert(nodes, m, seed)
+    beta, alpha = given.get("beta", 0.4), given.get("alpha", 0.1)
+    require(0 < beta <= 1 and alpha > 0, "beta must be above 0 and at most 1, and alpha above 0")
+    require(
+        nodes <= MAX_WAXMAN_NODES, f"the limit for a Waxman graph is {MAX_WAXMAN_NODES:,} nodes"
+    )
+    return nodes, random_graphs.waxman(nodes, beta, alpha, seed)
+
+
+def build(spec: str) -> Network:
+    """The built-in network with this name and size. Its links have no values."""
+    name, _, rest = spec.lower().replace(" ", "").partition(":")
+    fields = re.split("[,:]", rest)
+    periodic = name.startswith("periodic-") or fields[-1] == "periodic"
+    bare = name.removeprefix("periodic-")
+    if bare in LATTICES:
+        size = "x".join(fields[:-1] if fields[-1] == "periodic" else fields)
+        places, ends = _lattice(spec, LATTICES[bare], size, periodic)
+        nodes = int(np.max(ends)) + 1
+    elif name in RANDOM_PARAMETERS:
+        nodes, (places, ends) = _random(spec, name, fields)
+    else:
+        close = difflib.get_close_matches(name, NAMES, n=1)
+        raise InputError(
+            f"{spec!r} is neither a file nor a known lattice. "
+            + (f"Did you mean {close[0]}:{rest or 10}? " if close else "")
+            + f"The built-in networks are {', '.join(NAMES)}, each with a size, as in square:10."
+        )
+    links = np.array(ends, np.int32).reshape(-1, 2)
+    if len(links) == 0:
+        raise InputError(f"{spec} has no links. Make it larger or denser, or try another seed.")
+    return Network(spec, tuple(map(str, range(nodes))), links, np.full(len(links), np.nan), places)

@@ -1,0 +1,13 @@
+"""The one exception for bad input."""
+
+from collections.abc import Sequence
+
+
+class InputError(ValueError):
+    """Bad input. The message names the cause and, where there is one, the fix."""
+
+
+def listing(items: Sequence[str], most: int = 5) -> str:
+    """The first few items, for a message."""
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest

@@ -1,0 +1,89 @@
+"""Regular lattices. Each builder returns node coordinates and the links between them."""
+
+from itertools import combinations
+
+import networkx as nx
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Drawing = tuple[NDArray[np.float64] | None, ArrayLike]
+
+SQUARE = ((0, 1), (1, 0))
+TRIANGULAR = (*SQUARE, (1, 1))
+DIAGONAL = (*TRIANGULAR, (1, -1))
+CUBIC = ((0, 0, 1), (0, 1, 0), (1, 0, 0))
+
+
+def _grid(
+    shape: tuple[int, ...], steps: tuple[tuple[int, ...], ...], periodic: bool
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Sites of a box, numbered row by row, each linked to the sites one step away."""
+    sites = np.indices(shape).reshape(len(shape), -1).T
+    far = sites[:, None] + np.array(steps)
+    inside = periodic | ((far >= 0) & (far < shape)).all(axis=-1)
+    heads = np.ravel_multi_index(tuple(far[inside].T), shape, mode="wrap")
+    return sites, np.stack([np.nonzero(inside)[0], heads], axis=1)
+
+
+def _upright(sites: NDArray[np.int64]) -> NDArray[np.float64]:
+    return sites @ np.array([[0.0, -1.0], [1.0, 0.0]])
+
+
+def _slanted(sites: NDArray[np.int64]) -> NDArray[np.float64]:
+    return sites @ np.array([[-0.5, -np.sqrt(0.75)], [1.0, 0.0]])
+
+
+def chain(length: int, periodic: bool) -> Drawing:
+    sites, ends = _grid((length,), ((1,),), periodic)
+    angle = 2 * np.pi * sites / length
+    places = [np.cos(angle), np.sin(angle)] if periodic else [sites, 0.0 * sites]
+    return np.concatenate(places, axis=1), ends
+
+
+def square(rows: int, columns: int, periodic: bool) -> Drawing:
+    sites, ends = _grid((rows, columns), SQUARE, periodic)
+    return _upright(sites), ends
+
+
+def diagonal_square(rows: int, columns: int, periodic: bool) -> Drawing:
+    sites, ends = _grid((rows, columns), DIAGONAL, periodic)
+    return _upright(sites), ends
+
+
+def triangular(rows: int, columns: int, periodic: bool) -> Drawing:
+    sites, ends = _grid((rows, columns), TRIANGULAR, periodic)
+    return _slanted(sites), ends
+
+
+def kagome(rows: int, columns: int, periodic: bool) -> Drawing:
+    """Cells of three nodes: a triangular lattice with one site in four taken out."""
+    sites, ends = _grid((2 * rows, 2 * columns), TRIANGULAR, periodic)
+    keep = (sites % 2 != (1, 0)).any(axis=1)
+    return _slanted(sites[keep]), (np.cumsum(keep) - 1)[ends[keep[ends].all(axis=1)]]
+
+
+def cubic(layers: int, rows: int, columns: int, periodic: bool) -> Drawing:
+    sites, ends = _grid((layers, rows, columns), CUBIC, periodic)
+    return sites @ np.array([[0.37, 0.23], [0.0, -1.0], [1.0, 0.0]]), ends
+
+
+def _hexagons(rows: int, columns: int, periodic: bool, cliques: bool) -> Drawing:
+    graph = nx.hexagonal_lattice_graph(rows, columns, periodic=periodic)
+    if cliques:
+        for column in range(columns):
+            for row in range(rows):
+                corners = [(column + i, 2 * row + column % 2 + j) for i in (0, 1) for j in range(3)]
+                if periodic:
+                    corners = [(i % columns, j % (2 * rows)) for i, j in corners]
+                graph.add_edges_from(combinations(corners, 2))
+    index = {node: number for number, node in enumerate(sorted(graph))}
+    places = np.array([graph.nodes[node]["pos"] for node in index])
+    return places, sorted(sorted((index[a], index[b])) for a, b in graph.edges)
+
+
+def honeycomb(rows: int, columns: int, periodic: bool) -> Drawing:
+    return _hexagons(rows, columns, periodic, cliques=False)
+
+
+def full_honeycomb(rows: int, columns: int, periodic: bool) -> Drawing:
+    return _hexagons(rows, columns, periodic, cliques=True)
