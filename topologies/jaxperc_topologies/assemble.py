@@ -1,0 +1,103 @@
+"""Turn records into a network: name the nodes, settle which links count, and value them."""
+
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Hashable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxperc_topologies.coordinates import drawing_positions, great_circle_km, read_coordinates
+from jaxperc_topologies.errors import InputError, listing
+from jaxperc_topologies.limits import check_size
+from jaxperc_topologies.network import Network
+from jaxperc_topologies.records import Records, attribute
+from jaxperc_topologies.values import Columns, ValueOptions, link_values
+
+
+def _node_names(records: Records) -> tuple[list[str], dict[str, tuple[str, ...]]]:
+    """A distinct name for each node. Nodes that share a label become `label#id`."""
+    labels = []
+    for key, attributes in records.nodes.items():
+        label = attribute(attributes, ("label", "name")) if records.labelled else None
+        text = str(label).strip() if isinstance(label, str | int | float) else str(key)
+        labels.append(unicodedata.normalize("NFC", text))
+    counts, taken = Counter(labels), set(labels)
+    names, repeated = [], defaultdict(list)
+    for key, label in zip(records.nodes, labels, strict=True):
+        name = label
+        if counts[label] > 1:
+            name = f"{label}#{key}"
+            while name in taken:
+                name += "'"
+            taken.add(name)
+            repeated[label].append(name)
+        names.append(name)
+    return names, {label: tuple(group) for label, group in repeated.items()}
+
+
+def _return_arcs(ends: NDArray[np.int32], schmidt: NDArray[np.float64]) -> dict[int, int]:
+    """For each arc that repeats an earlier one in the other direction, that earlier one."""
+    waiting: dict[Hashable, list[int]] = defaultdict(list)
+    partner = {}
+    for link, (a, b) in enumerate(ends.tolist()):
+        if arcs := waiting[b, a]:
+            partner[link] = next((arc for arc in arcs if schmidt[arc] == schmidt[link]), arcs[0])
+            arcs.remove(partner[link])
+        else:
+            waiting[a, b].append(link)
+    return partner
+
+
+def assemble(name: str, records: Records, options: ValueOptions) -> Network:
+    check_size(name, len(records.nodes), len(records.links))
+    names, repeated = _node_names(records)
+    index = {key: number for number, key in enumerate(records.nodes)}
+    notes = list(records.notes)
+    for link in records.links:
+        for end in link[:2]:
+            if end not in index:
+                raise InputError(
+                    f"{name}: the link from {link.source!r} to {link.target!r} names the node "
+                    f"{end!r}, which the file does not declare."
+                )
+    if repeated:
+        examples = listing([repr(group[0]) for group in repeated.values()])
+        notes.append(f"Nodes that share a label stay apart, named by label and id: {examples}.")
+    if loops := [names[index[link.source]] for link in records.links if link.source == link.target]:
+        notes.append(f"Dropped {len(loops)} self-loop(s), at {listing(loops)}.")
+    links = [link for link in records.links if link.source != link.target]
+    if not links:
+        raise InputError(f"{name} has no links" + (" other than self-loops." if loops else "."))
+    ends = np.array([(index[link.source], index[link.target]) for link in links], np.int32)
+
+    def describe(link: int) -> str:
+        between = "link " + " – ".join(names[end] for end in ends[link])
+        return f"{links[link].place} ({between})" if links[link].place else between
+
+    coordinates, spans = read_coordinates(records.nodes.values()), None
+    if coordinates is not None and coordinates.geographic:
+        spans = great_circle_km(coordinates.points, ends)
+    schmidt, value_notes, advice = link_values(Columns(name, links, describe), options, spans)
+    notes += value_notes
+    if coordinates and coordinates.assumed and any("great-circle" in note for note in value_notes):
+        notes.append("Node positions were taken as longitude, then latitude.")
+
+    keep = np.ones(len(links), bool)
+    if records.directed:
+        partner = _return_arcs(ends, schmidt)
+        back, forth = np.array(list(partner), int), np.array(list(partner.values()), int)
+        notes.append(
+            f"The graph is directed: {len(back)} pairs of opposite arcs are one link each."
+        )
+        if unequal := int((np.abs(schmidt[back] - schmidt[forth]) > 0).sum()):
+            notes.append(f"{unequal} of those pairs differ in value. The worse value was kept.")
+        schmidt[forth], keep[back] = np.fmax(schmidt[forth], schmidt[back]), False
+    ends, schmidt = ends[keep], schmidt[keep]
+    if parallel := len(ends) - len(np.unique(np.sort(ends, axis=1), axis=0)):
+        notes.append(f"{parallel} parallel link(s) count as resources of their own.")
+    positions = None if coordinates is None else drawing_positions(coordinates)
+    asked = options != ValueOptions()
+    return Network(
+        name, tuple(names), ends, schmidt, positions, tuple(notes), advice, asked, repeated
+    )

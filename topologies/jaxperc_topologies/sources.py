@@ -1,0 +1,38 @@
+"""Open whatever names a network: a built-in topology, a file or a networkx graph."""
+
+import os
+from pathlib import Path
+
+import networkx as nx
+
+from jaxperc_topologies import catalog
+from jaxperc_topologies.assemble import assemble
+from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.network import Network
+from jaxperc_topologies.readers import read_file
+from jaxperc_topologies.records import from_graph
+from jaxperc_topologies.values import ValueOptions
+
+Source = str | os.PathLike[str] | nx.Graph
+
+
+def open_network(source: Source, options: ValueOptions | None = None) -> Network:
+    options = options or ValueOptions()
+    options.check()
+    if isinstance(source, nx.Graph):
+        return assemble(
+            str(source.name or "the graph"), from_graph(source, labelled=False), options
+        )
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"A network is a lattice name, a file or a networkx graph, not {type(source).__name__}."
+        )
+    text = os.fspath(source)
+    if os.path.exists(text):  # noqa: PTH110, since Path.exists raises on a name that is too long
+        return assemble(Path(text).name, read_file(Path(text)), options)
+    if not isinstance(source, str) or os.sep in text or (":" not in text and "." in text):
+        raise InputError(f"There is no file {text!r}.")
+    network = catalog.build(text)
+    if options != ValueOptions():
+        raise InputError(f"{text} is built in, and has no columns or lengths. Use --lambda.")
+    return network

@@ -1,0 +1,221 @@
+"""Each link's Schmidt value, from whichever of its attributes gives one."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxperc_topologies.errors import InputError, listing
+from jaxperc_topologies.numbers import AmbiguousNumber, parse_number, uses_decimal_comma
+from jaxperc_topologies.records import LinkRecord, is_blank, plain
+
+Floats = NDArray[np.float64]
+
+
+class Quantity(NamedTuple):
+    noun: str
+    usual_names: tuple[str, ...]
+    low: float
+    high: float
+    to_schmidt: Callable[[Floats], Floats]
+
+
+QUANTITIES = {
+    "schmidt": Quantity(
+        "Schmidt value",
+        ("lambda", "λ", "schmidt", "schmidtvalue", "schmidtcoefficient", "lam"),
+        0.5,
+        1,
+        lambda schmidt: schmidt,
+    ),
+    "entanglement": Quantity(
+        "entanglement", ("entanglement", "ent", "e"), 0, 1, lambda e: 1 - e / 2
+    ),
+    "concurrence": Quantity(
+        "concurrence", ("concurrence", "conc", "c"), 0, 1, lambda c: (1 + np.sqrt(1 - c**2)) / 2
+    ),
+}
+
+_LENGTH_WORDS = ("length", "distance", "dist", "len", "fibrelength", "fiberlength", "linklength")
+_UNITS = {
+    "": 1,
+    "km": 1,
+    "inkm": 1,
+    "m": 1e-3,
+    "metres": 1e-3,
+    "meters": 1e-3,
+    "mi": 1.609344,
+    "miles": 1.609344,
+}
+KM_PER_UNIT = {"km": 1} | {word + unit: km for word in _LENGTH_WORDS for unit, km in _UNITS.items()}
+LENGTH = Quantity("length", tuple(KM_PER_UNIT), 0, math.inf, lambda length: length)
+
+MISSING = {"", "-", "na", "n/a", "#n/a", "none", "null", "?"}
+
+FLAGS = "--schmidt-column, --entanglement-column, --concurrence-column or --length-column"
+
+
+@dataclass(frozen=True)
+class ValueOptions:
+    """Where link values come from. With nothing set, columns are found by their usual names."""
+
+    schmidt_column: str | None = None
+    entanglement_column: str | None = None
+    concurrence_column: str | None = None
+    length_column: str | None = None
+    decay_length: float | None = None
+
+    def named(self) -> dict[str, str]:
+        columns = {key: getattr(self, f"{key}_column") for key in QUANTITIES}
+        return {key: column for key, column in columns.items() if column is not None}
+
+    def check(self) -> None:
+        sources = [f"--{key}-column" for key in self.named()]
+        if self.decay_length is not None:
+            sources.append("--decay-length")
+            if (
+                not isinstance(self.decay_length, int | float)
+                or not 0 < self.decay_length < math.inf
+            ):
+                raise InputError(
+                    f"--decay-length must be a positive number of km, not {self.decay_length}."
+                )
+        elif self.length_column is not None:
+            raise InputError(
+                "--length-column needs --decay-length KM, to turn lengths into values."
+            )
+        if len(sources) > 1:
+            raise InputError(f"{' and '.join(sources)} each give the link values. Use one.")
+
+
+class LinkValues(NamedTuple):
+    schmidt: Floats
+    notes: list[str]
+    advice: str
+
+
+class Columns:
+    """The attributes of a list of links, read as numbers."""
+
+    def __init__(
+        self, name: str, links: Sequence[LinkRecord], describe: Callable[[int], str]
+    ) -> None:
+        self.name, self.links, self.describe = name, links, describe
+        self.keys = list(dict.fromkeys(key for link in links for key in link.attributes))
+
+    def called(self, names: Sequence[str]) -> list[str]:
+        """The attributes that go by one of these names and have a value somewhere."""
+        keys = [key for key in self.keys if plain(key) in names]
+        return [
+            key
+            for key in keys
+            if not all(is_blank(link.attributes.get(key)) for link in self.links)
+        ]
+
+    def require(self, column: str) -> list[str]:
+        keys = [column] if column in self.keys else self.called([plain(column)])
+        if not keys:
+            known = listing([repr(key) for key in self.keys], 12) or "none"
+            raise InputError(
+                f"The links of {self.name} have no {column!r}. Their attributes: {known}."
+            )
+        return keys
+
+    def read(self, key: str, quantity: Quantity) -> Floats:
+        cells = [link.attributes.get(key) for link in self.links]
+        decimal_comma = uses_decimal_comma(cells)
+        numbers = np.full(len(cells), np.nan)
+        for index, cell in enumerate(cells):
+            if cell is None or (isinstance(cell, str) and cell.strip().lower() in MISSING):
+                continue
+            try:
+                # A value that cannot exceed 1 has no thousands to group.
+                number = parse_number(
+                    cell, "," in str(cell) if quantity.high == 1 else decimal_comma
+                )
+                problem = None
+                if not quantity.low <= number <= quantity.high:
+                    problem = f"is outside [{quantity.low:g}, {quantity.high:g}]"
+            except AmbiguousNumber:
+                problem = "is ambiguous. Write it with a decimal point and no thousands separator"
+            except ValueError:
+                problem = "is not a number"
+            if problem:
+                raise InputError(
+                    f"{self.name}, {self.describe(index)}: the {quantity.noun} {cell!r} "
+                    f"in {key!r} {problem}."
+                )
+            numbers[index] = number
+        return numbers
+
+    def agreed(self, readings: dict[str, Floats], flags: str) -> Floats:
+        """One value for each link, from columns that must not contradict each other."""
+        merged = np.full(len(self.links), np.nan)
+        for values in readings.values():
+            clash = np.flatnonzero(np.abs(merged - values) > 1e-3 * np.abs(values))
+            if clash.size:
+                raise InputError(
+                    f"{self.name}, {self.describe(clash[0])}: {' and '.join(map(repr, readings))} "
+                    f"disagree. Choose one with {flags}."
+                )
+            merged = np.where(np.isnan(merged), values, merged)
+        return merged
+
+
+def _from_lengths(columns: Columns, options: ValueOptions, spans: Floats | None) -> LinkValues:
+    named = options.length_column
+    keys = columns.called(LENGTH.usual_names) if named is None else columns.require(named)
+    readings = {key: columns.read(key, LENGTH) * KM_PER_UNIT.get(plain(key), 1) for key in keys}
+    length = columns.agreed(readings, "--length-column")
+    notes = [
+        f"Lengths are from {key!r}" + (", taken as km." if plain(key) in _LENGTH_WORDS else ".")
+        for key in keys
+    ]
+    if spans is not None and (filled := np.isnan(length) & ~np.isnan(spans)).any():
+        length = np.where(filled, spans, length)
+        notes.append(f"{filled.sum()} lengths are great-circle distances between coordinates.")
+    assert options.decay_length is not None
+    notes.append(f"Link entanglement is exp(−length / {options.decay_length:g} km).")
+    advice = (
+        "They have no length, and no coordinates at both ends. Add those to the file, name a "
+        "column of lengths with --length-column, or give every link one value with --lambda "
+        "(--lambdas in a sweep)."
+    )
+    return LinkValues(1 - np.exp(-length / options.decay_length) / 2, notes, advice)
+
+
+def link_values(columns: Columns, options: ValueOptions, spans: Floats | None) -> LinkValues:
+    """The links' Schmidt values, NaN where they have none. `spans` are lengths from coordinates."""
+    if options.decay_length is not None:
+        return _from_lengths(columns, options, spans)
+    if named := options.named():
+        sources = {key: kind for kind, column in named.items() for key in columns.require(column)}
+    else:
+        found = {kind: columns.called(QUANTITIES[kind].usual_names) for kind in QUANTITIES}
+        sources = {key: kind for kind, keys in found.items() for key in keys}
+        # A one-letter name may mean anything, so it counts only when nothing clearer is there.
+        sources = {k: kind for k, kind in sources.items() if plain(k) not in ("e", "c")} or sources
+    readings = {
+        key: QUANTITIES[kind].to_schmidt(columns.read(key, QUANTITIES[kind]))
+        for key, kind in sources.items()
+    }
+    notes = [
+        f"{key!r} is read as each link's {QUANTITIES[kind].noun}." for key, kind in sources.items()
+    ]
+    advice = "Give every link one value with --lambda (--lambdas in a sweep)"
+    if sources:
+        advice += ", or fill them in."
+    elif weights := columns.called(("weight", "value", "w", "column3")):
+        notes.append(f"{weights[0]!r} is ambiguous, and was not used.")
+        advice = (
+            f"{weights[0]!r} is ambiguous: say what it is with {FLAGS} (the last with "
+            f"--decay-length), as in --schmidt-column {plain(weights[0])}. Or g{advice[1:]}."
+        )
+    elif columns.called(LENGTH.usual_names) or spans is not None:
+        advice += ", or derive the values from the links' lengths with --decay-length KM."
+    else:
+        advice += f", add a 'lambda' column, or name a column with {FLAGS}."
+    return LinkValues(columns.agreed(readings, FLAGS), notes, advice)
