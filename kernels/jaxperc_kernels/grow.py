@@ -1,0 +1,274 @@
+"""Ear growth: lay a trunk through the waypoints, and distil ears onto its weakest elements.
+
+Each step does one of two things in every lane, with the same shortest-path search. It extends the
+trunk to the next waypoint, or it looks for an ear around the element that promises most.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxperc_kernels import ears
+from jaxperc_kernels.ears import Ears, Scale
+from jaxperc_kernels.lanes import (
+    NONE,
+    Index,
+    Mask,
+    Real,
+    best_row,
+    jitter,
+    look_up,
+    pick,
+    put,
+    scramble,
+)
+from jaxperc_kernels.protocol import Programs
+from jaxperc_kernels.queue import run_queue
+from jaxperc_kernels.shortest import FAR, Costs, Graph, follow, relax, way_back
+from jaxperc_kernels.tree import (
+    Numbers,
+    Path,
+    Tree,
+    attach,
+    cleared,
+    empty_tree,
+    in_use,
+    settle,
+    snapshot,
+    to_programs,
+)
+
+FIRST_HOPE = 0.8
+"""The share of its weight that an element is expected to lose, until an ear has been sought."""
+BOLD_SPAN = 1.2
+STEPS_PER_ROW = 4
+STRIDE = 4
+
+
+class Shape(NamedTuple):
+    lanes: int
+    rows: int
+    """Room for links and blocks in one protocol."""
+    window: int
+    """How many junctions on each side of an element an ear can join."""
+    longest: int
+    """More links than any shortest path has."""
+
+
+class Style(NamedTuple):
+    """How one sample grows."""
+
+    toll: Real
+    """The share of a path's cost that counts links. The rest counts weight."""
+    spread: Real
+    """The size of the random factor on each link's weight."""
+    whim: Real
+    """The size of the random factor on each choice of element and ear."""
+    span: Real
+    """How strongly the search prefers the far junctions of a chain."""
+    thrift: Real
+    """Ears are ranked by gain ÷ length to this power."""
+    picky: Real
+    """An ear is put off if it scores less than this share of what its element promised."""
+    tolerance: Real
+    """Growth ends when no ear gains this share of the protocol's weight."""
+    stay: Real
+    """The most ears to add before the trunk goes on to the next waypoint."""
+    bold: Real
+    """The first this many ears go for the greatest gain, however long they are."""
+
+
+class Jobs(NamedTuple):
+    seed: Index
+    source: Index
+    most_links: Index
+    style: Style
+
+
+class Tables(NamedTuple):
+    """What a job reads as it goes."""
+
+    weight: Float[Array, "jobs padded_links"]
+    favoured: Bool[Array, "jobs padded_links"]
+    waypoints: Int[Array, "jobs longest"]
+    """The nodes to lay the trunk through. The last is the target, and NONE follows it."""
+
+
+class Grown(NamedTuple):
+    programs: Programs
+    weight: Float[Array, "jobs"]
+    """Infinite where the trunk did not reach the target."""
+    cut_short: Bool[Array, "jobs"]
+
+
+class Counts(NamedTuple):
+    waypoints: Index
+    ears: Index
+    """Since the last waypoint."""
+    links: Index
+    steps: Index
+
+
+class Growth(NamedTuple):
+    number: Index
+    job: Jobs
+    scale: Scale
+    cost: Costs
+    """FAR for a link that is in use."""
+    tree: Tree
+    hope: Numbers
+    """The score that each element's best ear is thought to have, per unit of its weight."""
+    counts: Counts
+    done: Mask
+    cut_short: Mask
+
+
+def _entry(table: Array, number: Index, column: Index) -> Array:
+    return look_up(table.reshape(-1), number * table.shape[1] + column)
+
+
+def _lay_path(
+    graph: Graph, tables: Tables, state: Growth, back: Int[Array, "nodes lanes"], start: Index
+) -> tuple[Tree, Costs, Path]:
+    """Follow `back` from `start`, using up the links and writing them to the tree's spare rows."""
+    tree = state.tree
+
+    def hop(carry: tuple) -> tuple:
+        entry, node, path, cost, token, tail, head, weight = carry
+        link, far = follow(graph, entry)
+        moving = entry != NONE
+        row = jnp.where(moving, tree.size + path.length, NONE)
+        w = jnp.where(moving, _entry(tables.weight, state.number, link), 0)
+        return (
+            jnp.where(moving, pick(back, far), NONE),
+            far,
+            Path(path.length + moving, path.weight + w),
+            put(cost, link, FAR, moving),
+            put(token, row, link),
+            put(tail, row, node),
+            put(head, row, far),
+            put(weight, row, w),
+        )
+
+    nothing = Path(jnp.zeros_like(start), jnp.zeros_like(tree.total))
+    entry = jnp.where(start != NONE, pick(back, start), NONE)
+    *_, path, cost, token, tail, head, weight = lax.while_loop(
+        lambda carry: carry[0].max() > NONE,
+        hop,
+        (entry, start, nothing, state.cost, tree.token, tree.tail, tree.head, tree.weight),
+    )
+    return tree._replace(token=token, tail=tail, head=head, weight=weight), cost, path
+
+
+def _choose(state: Growth, found: Ears, bold: Mask) -> tuple[Index, Real]:
+    """The place of the best ear that fits and is worth having, and its score."""
+    job, style = state.job, state.job.style
+    thrift = jnp.where(bold, 0.1, style.thrift)
+    score = found.gain * jnp.exp(-thrift[None] * jnp.log(jnp.maximum(found.length / 2, 0.5)))
+    score *= jitter(scramble(job.seed, state.counts.steps), len(score), style.whim)
+    fits = found.length <= (job.most_links - state.counts.links)[None]
+    worth = found.gain > (style.tolerance * state.tree.total)[None]
+    return best_row(jnp.where(fits & worth, score, 0))
+
+
+def _step(graph: Graph, tables: Tables, shape: Shape, state: Growth) -> Growth:
+    tree, job, style, counts = state.tree, state.job, state.job.style, state.counts
+    at_stake = tree.sensitivity * tree.weight
+    weakest, promise = best_row(jnp.where(in_use(tree), at_stake * state.hope, 0))
+    spent = promise <= FIRST_HOPE * style.tolerance * tree.total
+    waypoint = _entry(tables.waypoints, state.number, counts.waypoints)
+    extend = ~state.done & (waypoint != NONE) & (spent | (counts.ears >= style.stay))
+    repair = ~state.done & ~extend & ~spent
+    bold = counts.ears < style.bold
+
+    left, right = ears.look_around(tree, weakest, shape.window, repair, bold)
+    offset = ears.head_starts(right, state.scale, jnp.where(bold, BOLD_SPAN, style.span))
+    ends = jnp.where(right.element != NONE, pick(tree.head, right.element), NONE)
+    ends = ends.at[0].set(jnp.where(extend, waypoint, ends[0]))
+    limit = ears.search_limit(offset, state.scale, extend | bold)
+    distance = relax(graph, state.cost, ears.start_distances(graph.nodes, ends, offset), limit)
+
+    starts = pick(tree.tail, left.element)
+    found = ears.appraise(tree, weakest, (left, right), pick(distance, starts), offset, state.scale)
+    place, score = _choose(state, found, bold)
+    ear = repair & (score > 0) & (bold | (score >= style.picky * promise))
+    trunk_end = jnp.where(tree.size > 0, pick(tree.head, tree.last), job.source)
+    start = jnp.where(extend, trunk_end, jnp.where(ear, pick(starts, place), NONE))
+    first, last = pick(left.element, place), pick(right.element, pick(found.end, place))
+    hope = jnp.minimum(score, promise) / jnp.maximum(pick(at_stake, weakest), 1e-30)
+
+    tree, cost, path = _lay_path(graph, tables, state, way_back(graph, state.cost, distance), start)
+    full = tree.size + path.length + ear > shape.rows
+    laid = (path.length > 0) & ~full & (counts.links + path.length <= job.most_links)
+    tree = attach(tree, path, first, last, ear & laid, extend & laid)
+    tree = settle(tree, ear & laid, pick(found.stretch, place))
+
+    counts = Counts(
+        waypoints=counts.waypoints + (extend & laid),
+        ears=jnp.where(extend, 0, counts.ears + (laid | bold)),
+        links=counts.links + jnp.where(laid, path.length, 0),
+        steps=counts.steps + ~state.done,
+    )
+    arrived = _entry(tables.waypoints, state.number, counts.waypoints) == NONE
+    cut_short = state.cut_short | full | (counts.steps >= STEPS_PER_ROW * shape.rows)
+    over = (arrived & (tree.total == 0)) | (counts.links >= job.most_links)
+    return state._replace(
+        tree=tree,
+        cost=cost,
+        hope=put(state.hope, weakest, hope, repair),
+        counts=counts,
+        done=~(repair | (extend & laid)) | over | cut_short,
+        cut_short=cut_short,
+    )
+
+
+def grow(graph: Graph, jobs: Jobs, tables: Tables, count: Int[Array, ""], *, shape: Shape) -> Grown:
+    """Grow a protocol for each of the first `count` jobs."""
+    costs, scales = ears.link_costs(
+        tables.weight.T,
+        tables.favoured.T,
+        jobs.seed,
+        jobs.style.toll,
+        jobs.style.spread,
+        shape.longest,
+    )
+    costs = costs.T
+
+    def beginning(number: Index) -> Growth:
+        job, scale = jax.tree.map(lambda field: look_up(field, number), (jobs, scales))
+        zero = jnp.zeros_like(number)
+        hope = FIRST_HOPE * jitter(~job.seed, shape.rows, job.style.whim)
+        tree, cost = empty_tree(shape.rows, shape.lanes), look_up(costs, number).T
+        counts = Counts(zero, zero, zero, zero)
+        return Growth(number, job, scale, cost, tree, hope, counts, zero != 0, zero != 0)
+
+    def load(state: Growth, number: Index, fresh: Mask) -> Growth:
+        # A tree's rows need no reset, since only those below its size are read.
+        new, old = beginning(number)._replace(tree=None), state._replace(tree=None)  # type: ignore[arg-type]
+        mixed = jax.tree.map(partial(jnp.where, fresh), new, old)
+        return mixed._replace(tree=cleared(state.tree, fresh))
+
+    def result(state: Growth) -> tuple[tuple[Array, Array], Real, Mask]:
+        arrived = _entry(tables.waypoints, state.number, state.counts.waypoints) == NONE
+        return (
+            snapshot(state.tree),
+            jnp.where(arrived, state.tree.total, jnp.inf),
+            state.counts.steps,
+        )
+
+    idle = beginning(jnp.zeros(shape.lanes, jnp.int32))._replace(done=jnp.ones(shape.lanes, bool))
+    trees, weight, cut_short = run_queue(
+        idle,
+        load,
+        partial(_step, graph, tables, shape),
+        lambda state: state.done,
+        result,
+        count=count,
+        capacity=len(jobs.seed),
+        stride=STRIDE,
+    )
+    return Grown(to_programs(*trees), weight, cut_short)
