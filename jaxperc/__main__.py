@@ -1,0 +1,5 @@
+"""`python -m jaxperc`."""
+
+from jaxperc.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Choose the links' entanglement, within a budget, for the best connections between given pairs."""

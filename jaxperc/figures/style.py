@@ -1,0 +1,56 @@
+"""What all figures share: colours that are safe for colour-blind readers, and saving."""
+
+import io
+import os
+import warnings
+from pathlib import Path
+
+import matplotlib
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from numpy import linspace
+
+from jaxperc.files import write_atomically
+from jaxperc_topologies.errors import InputError
+
+SCALE = ListedColormap(matplotlib.colormaps["viridis"](linspace(0, 0.92, 256)))
+"""Viridis, without the yellow that fades on white paper."""
+
+# From Okabe and Ito's palette.
+BLUE, ORANGE, GREEN, PURPLE = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
+RED, GREY = "#D7191C", "#8C8C8C"
+
+FORMATS = ("png", "pdf", "svg")
+
+
+def new_figure(width: float, height: float) -> Figure:
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def literal(text: str) -> str:
+    """Text that Matplotlib will not read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def check_target(path: str | os.PathLike[str]) -> None:
+    path = Path(path)
+    if path.suffix.lower().lstrip(".") not in FORMATS:
+        raise InputError(f"Cannot draw to {path}. Its ending must be .png, .pdf or .svg.")
+    if not path.parent.is_dir() or path.is_dir():
+        raise InputError(f"Cannot draw to {path}. It must be a file in a folder that exists.")
+
+
+def save(figure: Figure, *paths: Path) -> list[Path]:
+    for path in paths:
+        content = io.BytesIO()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from")
+            figure.savefig(content, format=path.suffix.lower().lstrip("."), dpi=150)
+        # The layout is the same in every format, and finding it is half the work.
+        figure.set_layout_engine("none")
+        write_atomically(path, content.getvalue())
+    return list(paths)
+
+
+def save_both(figure: Figure, folder: Path, name: str) -> list[Path]:
+    return save(figure, folder / f"{name}.png", folder / f"{name}.pdf")

@@ -1,0 +1,46 @@
+"""Write files so that a reader sees the old one or the whole new one, and never a part."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from jaxperc_topologies.errors import InputError
+
+UNFINISHED = ".unfinished"
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    draft = path.with_name(f".{path.name}{UNFINISHED}")
+    try:
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def as_output_folder(folder: Path) -> Iterator[None]:
+    """Report a failure to create or enter the folder as bad input."""
+    try:
+        yield
+    except OSError as error:
+        reason = "it is a file" if folder.is_file() else error.strerror
+        raise InputError(f"Cannot use {folder} as the output folder: {reason}.") from None
+
+
+def refuse_to_overwrite(folder: Path, names: tuple[str, ...]) -> None:
+    with as_output_folder(folder):
+        present = [name for name in names if (folder / name).exists()]
+        if folder.is_file():
+            raise NotADirectoryError
+    if present:
+        raise InputError(
+            f"{folder} already holds {present[0]} from another run, which would be overwritten. "
+            "Choose another --out."
+        )

@@ -1,0 +1,70 @@
+"""The options that several commands share."""
+
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import Any
+
+import click
+
+Decorator = Callable[[Any], Any]
+
+option = partial(click.option, show_default=True)
+
+
+def flag(*names: str, help: str) -> Decorator:
+    return click.option(*names, is_flag=True, help=help)
+
+
+def together(*decorators: Decorator) -> Decorator:
+    return lambda command: reduce(lambda inner, wrap: wrap(inner), reversed(decorators), command)
+
+
+network = click.argument("network")
+folder = click.argument("folder", metavar="DIR")
+out = option("--out", required=True, metavar="DIR", help="The folder to write to.")
+as_json = flag("--json", "as_json", help="Print one JSON object.")
+progress = click.option("--progress/--quiet", default=True, help="Report progress as it goes.")
+
+lambda_ = option(
+    "--lambda", "lambda_", type=float, metavar="X", help="Give every link this Schmidt value."
+)
+link_values = together(
+    *(
+        option(f"--{name}-column", metavar="NAME", help=f"The column that holds the {quantity}.")
+        for name, quantity in (
+            ("schmidt", "Schmidt value"),
+            ("entanglement", "entanglement"),
+            ("concurrence", "concurrence"),
+            ("length", "length in km"),
+        )
+    ),
+    option(
+        "--decay-length", type=float, metavar="KM", help="Link entanglement is exp(-length/KM)."
+    ),
+)
+
+sigma = option(
+    "--sigma", default=0.0, metavar="S", help="The width of the disorder in link values."
+)
+disorder = option("--disorder", default="truncated", metavar="LAW", help="truncated or clipped.")
+method = option(
+    "--method", default="grow", metavar="M", help="grow, paper, paths, exact or classical."
+)
+effort = together(
+    option("--samples", type=int, metavar="S", help="The effort of the search for each pair."),
+    option("--seed", default=0, metavar="N", help="The same seed gives the same numbers."),
+    option("--device", metavar="cpu|gpu", help="By default, the best kind there is."),
+)
+min_integrity = option(
+    "--min-integrity", type=float, metavar="X", help="Use at most distance/X links."
+)
+distances = option("--distances", metavar="LIST", help="Such as 2,5. By default, all from 2 up.")
+scheduler = option(
+    "--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler."
+)
+
+
+def pairs(default: str) -> Decorator:
+    return option(
+        "--pairs", default=default, metavar="all|K", help="All pairs, or K for each distance."
+    )

@@ -1,0 +1,38 @@
+"""The usual multipath protocol: successive shortest paths, distilled together."""
+
+import numpy as np
+
+from jaxperc.kernel import Kernel, in_batches
+from jaxperc.search.problem import Found, Ints, Problem, Search
+from jaxperc.search.scoring import link_counts, score_pointwise
+from jaxperc_kernels.paths import shortest_paths
+
+
+class Paths(Search):
+    def solve(self, problem: Problem) -> Found:
+        routes = np.arange(np.prod(problem.shape))
+        programs = self.programs(problem, routes, by_links=False)
+        self.fill_in(problem, programs)
+        return score_pointwise(problem, programs, self.device)
+
+    def fill_in(self, problem: Problem, programs: Ints) -> None:
+        """Give every empty program a path of the fewest links, which any limit on links allows."""
+        missing = np.flatnonzero(link_counts(programs) == 0)
+        if missing.size:
+            programs[missing] = self.programs(problem, missing, by_links=True)
+
+    def programs(self, problem: Problem, routes: np.ndarray, by_links: bool) -> Ints:
+        kernel = Kernel(shortest_paths, self.device)
+
+        def run(items: np.ndarray, _: int) -> Ints:
+            pair, point = np.divmod(routes[items], problem.shape[1])
+            return kernel(
+                self.graph,
+                problem.source[pair],
+                problem.target[pair],
+                problem.most_links[pair],
+                np.full(len(pair), by_links),
+                problem.weights[problem.realization[pair], point],
+            )
+
+        return in_batches(run, np.arange(len(routes)), self.lanes)

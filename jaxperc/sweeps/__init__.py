@@ -1,0 +1,1 @@
+"""Sweeps: settings → groups of pairs → chunks of sums → a stored run → statistics."""

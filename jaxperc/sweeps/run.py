@@ -1,0 +1,240 @@
+"""Run a sweep, from its options to its folder of results."""
+
+import math
+import os
+import sys
+import tempfile
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+from tqdm import tqdm
+
+from jaxperc import checks, devices, networks
+from jaxperc.networks import ValueKeywords
+from jaxperc.search import METHODS
+from jaxperc.sweeps import chunks, store
+from jaxperc.sweeps.engine import Sums
+from jaxperc.sweeps.pairs import PairTable, unreachable_pairs
+from jaxperc.sweeps.pools import Pool, open_pool
+from jaxperc.sweeps.settings import Settings, checked
+from jaxperc.sweeps.study import Study
+from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.network import Network
+from jaxperc_topologies.sources import Source
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MAX_CELLS = 50_000_000
+"""σ values × realizations × points × distances. Each takes 48 bytes in the results."""
+MOST_IN_GROUP = 16
+FIRST_ESTIMATE = 10
+"""An error bar from fewer realizations than this is too rough to stop on."""
+
+
+@dataclass
+class _Run:
+    folder: Path
+    table: PairTable
+    pool: Pool
+    chunk_pairs: int | None
+    progress: bool
+
+    def say(self, message: str) -> None:
+        if self.progress:
+            tqdm.write(message, file=sys.stderr)
+
+    def finish(self, study: Study) -> "xr.Dataset":
+        """Compute what the folder lacks of this study, and return its results."""
+        store.write_study(self.folder, study)
+        missing, damaged = store.missing_groups(self.folder, study)
+        for path in damaged:
+            self.say(f"{path} is damaged, and will be computed again.")
+            path.unlink()
+        total, left = study.routes(study.groups), study.routes(study.groups[missing])
+        if left < total:
+            self.say(f"Resuming: {total - left:,} of {total:,} routes are already stored.")
+        size = chunks.chunk_size(study, self.pool, self.chunk_pairs)
+        with tqdm(
+            total=total,
+            initial=total - left,
+            unit=" routes",
+            unit_scale=True,
+            smoothing=0.1,
+            mininterval=0.2 if sys.stderr.isatty() else 5,
+            disable=not (self.progress and left),
+        ) as bar:
+
+            def finished(sums: Sums) -> None:
+                store.write_chunk(self.folder, study, sums)
+                bar.update(study.routes(sums.groups))
+
+            chunks.run_chunks(study, self.table, missing, self.pool, size, finished, self.say)
+        # Imported late, so that work starts without waiting for xarray.
+        from jaxperc.sweeps import statistics
+
+        return statistics.dataset(study, store.read_chunks(self.folder, study))
+
+    def reach(self, study: Study, target: float, cap: int) -> "xr.Dataset":
+        """Add realizations until the error meets the target. The steps depend on results alone."""
+        name = "connectivity" if METHODS[study.settings.method].has_protocols else "entanglement"
+        while True:
+            results = self.finish(study)
+            worst = float(results[f"{name}_sem"].where(results["sigma"] > 0).max())
+            state = f"The largest error of {name} is {worst:.3g} after {study.realizations} realizations"
+            results.attrs |= {"target_error": target, "target_error_met": int(worst < target)}
+            if worst < target or study.realizations >= cap:
+                self.say(
+                    state
+                    + (
+                        "."
+                        if worst < target
+                        else f", the cap. The target, {target:g}, was not met."
+                    )
+                )
+                return results
+            self.say(f"{state}. Adding more, up to the cap of {cap}.")
+            growth = np.clip((worst / target) ** 2, 1.2, 4)
+            study = replace(study, realizations=min(math.ceil(study.realizations * growth), cap))
+
+
+def plan(network: Network, settings: Settings, realizations: int) -> tuple[Study, PairTable]:
+    table = PairTable(network, settings.distances, settings.pairs, settings.seed)
+    kind, points = METHODS[settings.method], len(settings.means(network))
+    in_time = (
+        kind.chunk_routes / kind.cost_in_routes(points) * min(chunks.USUAL_LINKS / network.links, 1)
+    )
+    study = Study(
+        network,
+        settings,
+        realizations if any(settings.sigmas) else 1,
+        table.distances,
+        tuple(map(table.drawn, table.distances)),
+        tuple(map(table.share, table.distances)),
+        int(np.clip(in_time, 1, MOST_IN_GROUP)),
+        unreachable_pairs(network),
+    )
+    if study.realizations > _most_realizations(study):
+        raise InputError(
+            f"The results would be too large: with this grid, --realizations can be at most "
+            f"{_most_realizations(study):,}. Use fewer --lambdas, --sigmas or --distances."
+        )
+    return study, table
+
+
+def _most_realizations(study: Study) -> int:
+    return MAX_CELLS // (len(study.settings.sigmas) * len(study.lambdas) * len(study.distances))
+
+
+def _resumed(folder: Path, study: Study, may_exceed: bool) -> Study:
+    stored = store.matching_study(folder, study)
+    if stored is None:
+        return study
+    if stored.realizations > study.realizations and not may_exceed:
+        raise InputError(
+            f"{folder} holds another run: --realizations is {stored.realizations} there and "
+            f"{study.realizations} here. Ask for at least as many, or choose another --out."
+        )
+    return replace(stored, realizations=max(stored.realizations, study.realizations))
+
+
+def _announcement(study: Study, pool: Pool) -> str:
+    network, settings = study.network, study.settings
+    lines = [
+        f"{network.name}: {len(network.nodes):,} nodes, {network.links:,} links. Running on {pool.description}.",
+        f"{study.routes(study.groups):,} routes by method {settings.method}: {len(study.lambdas)} λ, "
+        f"{len(settings.sigmas)} σ, {study.realizations} realization(s), {sum(study.drawn):,} pairs each.",
+    ]
+    return "\n".join([*lines, *(f"Note: {note}" for note in network.notes)])
+
+
+def sweep(
+    network: Source,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    lambdas: str | float | Sequence[float] | None = None,
+    sigmas: str | float | Sequence[float] = 0.0,
+    disorder: str = "truncated",
+    realizations: int = 10,
+    pairs: int | str = "all",
+    distances: str | int | Sequence[int] | None = None,
+    method: str = "grow",
+    samples: int | None = None,
+    seed: int = 0,
+    min_integrity: float | None = None,
+    target_error: float | None = None,
+    max_realizations: int = 10_000,
+    device: str | None = None,
+    scheduler: Any = None,
+    chunk_size: int | None = None,
+    progress: bool = True,
+    **values: Unpack[ValueKeywords],
+) -> "xr.Dataset":
+    """Connect many pairs over a grid of Schmidt values and disorders, and return the statistics.
+
+    With `out`, the results and figures go to that folder, and the same call resumes or extends the
+    run. `lambdas` is a list or "first:last:count"; without it, a network that has its own values
+    runs as it is. `pairs` is "all", or how many to draw for each distance and realization.
+    `target_error` adds realizations, up to `max_realizations`, until the standard error of
+    connectivity is below it everywhere. `scheduler` is a Dask address or `distributed.Client`.
+    """
+    net = networks.opened(network, values, None if lambdas is None else "--lambdas")
+    given: tuple[Any, ...] = (
+        lambdas,
+        sigmas,
+        disorder,
+        pairs,
+        distances,
+        method,
+        samples,
+        seed,
+        min_integrity,
+    )
+    settings = checked(net, Settings(*given))
+    realizations = checks.whole(realizations, "--realizations", 1)
+    cap = checks.whole(max_realizations, "--max-realizations", 2)
+    if target_error is not None:
+        target_error = checks.number(target_error, "--target-error", 1e-9, 1)
+        if not any(settings.sigmas):
+            raise InputError(
+                "--target-error adds realizations, which needs disorder. Give --sigmas."
+            )
+        realizations = min(max(realizations, FIRST_ESTIMATE), cap)
+    if chunk_size is not None:
+        chunk_size = checks.whole(chunk_size, "--chunk-size", 1)
+    if device is not None:
+        checks.choice(device, "--device", ("cpu", "gpu"))
+    study, table = plan(net, settings, realizations)
+
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
+        # Once before the lock, to leave another run's folder untouched, and again under it.
+        _resumed(folder, study, target_error is not None)
+        pool = stack.enter_context(closing(open_pool(device, scheduler)))
+        stack.enter_context(store.sole_writer(folder))
+        study = _resumed(folder, study, target_error is not None)
+        run = _Run(folder, table, pool, chunk_size, progress)
+        run.say(_announcement(study, pool))
+        try:
+            if target_error is None:
+                results = run.finish(study)
+            else:
+                results = run.reach(study, target_error, min(cap, _most_realizations(study)))
+            if out is not None:
+                from jaxperc.connection_phases import with_thresholds
+                from jaxperc.sweeps.results import save
+
+                local = devices.select(device if scheduler is None else "cpu")[0]
+                results = with_thresholds(results, study, local)
+                save(results, folder)
+        except BaseException as error:
+            if out is not None and not isinstance(error, InputError):
+                error.add_note(
+                    f"Finished chunks are kept in {folder}. Run the same command again to resume."
+                )
+            raise
+    return results

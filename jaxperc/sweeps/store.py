@@ -1,0 +1,139 @@
+"""The folder of a sweep. docs/format.md describes what is in it."""
+
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import filelock
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxperc.files import UNFINISHED, as_output_folder, refuse_to_overwrite, write_atomically
+from jaxperc.sweeps.engine import Sums
+from jaxperc.sweeps.study import FORMAT_VERSION, SUMS, Study
+from jaxperc_topologies.errors import InputError
+
+RUN, CHUNKS, LOCK, RESULTS, SUMMARY = "run.json", "chunks", ".lock", "results.nc", "summary.csv"
+FIGURES = ("connectivity", "entanglement", "integrity")
+OUTPUTS = (
+    RESULTS,
+    SUMMARY,
+    CHUNKS,
+    *(f"{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")),
+)
+
+
+def check_version(version: int, path: Path) -> None:
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this jaxperc reads up to {FORMAT_VERSION}. "
+            "Upgrade jaxperc."
+        )
+
+
+def read_study(folder: Path) -> Study | None:
+    path = folder / RUN
+    if not path.is_file():
+        return None
+    try:
+        stored = json.loads(path.read_bytes())
+        check_version(stored["format_version"], path)
+        return Study.from_json(stored)
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(f"{path} is damaged, or is not from jaxperc ({error!r}).") from None
+
+
+def write_study(folder: Path, study: Study) -> None:
+    write_atomically(folder / RUN, json.dumps(study.to_json()).encode())
+
+
+def matching_study(folder: Path, study: Study) -> Study | None:
+    """The run that the folder holds, if any. It is an error if that is another run."""
+    stored = read_study(folder)
+    if stored is None:
+        refuse_to_overwrite(folder, OUTPUTS)
+    elif differences := study.differences(stored):
+        raise InputError(
+            f"{folder} holds another run: {'; '.join(differences)}. "
+            "Choose another --out, or repeat that run's settings to resume it."
+        )
+    return stored
+
+
+@contextmanager
+def sole_writer(folder: Path) -> Iterator[None]:
+    """Hold the folder. The system frees the lock when its holder dies."""
+    lock = filelock.FileLock(folder / LOCK, timeout=0)
+    with as_output_folder(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire()
+        except filelock.Timeout:
+            raise InputError(
+                f"Another sweep is writing to {folder}. Wait for it, or choose another --out."
+            ) from None
+    try:
+        for draft in (folder / CHUNKS).glob(f".*{UNFINISHED}"):
+            draft.unlink()
+        yield
+    finally:
+        lock.release()
+
+
+def write_chunk(folder: Path, study: Study, sums: Sums) -> None:
+    content = io.BytesIO()
+    np.savez_compressed(content, study=study.fingerprint, **sums._asdict())
+    (folder / CHUNKS).mkdir(exist_ok=True)
+    write_atomically(folder / CHUNKS / f"{sums.first:012}.npz", content.getvalue())
+
+
+def _read_chunk(path: Path, study: Study) -> Sums | None:
+    try:
+        with np.load(io.BytesIO(path.read_bytes())) as stored:
+            sums = Sums(
+                int(stored["first"]), stored["groups"], stored["sums"], int(stored["cut_short"])
+            )
+            owner = str(stored["study"])
+    except (
+        OSError,
+        ValueError,
+        KeyError,
+        EOFError,
+        zipfile.BadZipFile,
+        zlib.error,
+        NotImplementedError,
+    ):
+        return None
+    expected = study.groups[sums.first : sums.first + len(sums.groups)]
+    fits = np.array_equal(sums.groups, expected) and sums.sums.shape[1:] == (
+        len(study.lambdas),
+        len(SUMS),
+    )
+    return sums if fits and owner == study.fingerprint else None
+
+
+def read_chunks(folder: Path, study: Study, damaged: list[Path] | None = None) -> Iterator[Sums]:
+    """The sound chunks in group order. Any other file is passed over, and added to `damaged`."""
+    covered = 0
+    for path in sorted((folder / CHUNKS).glob("[0-9]*.npz")):
+        sums = _read_chunk(path, study)
+        if sums is not None and sums.first >= covered:
+            covered = sums.first + len(sums.groups)
+            yield sums
+        elif damaged is not None:
+            damaged.append(path)
+
+
+def missing_groups(folder: Path, study: Study) -> tuple[NDArray[np.int64], list[Path]]:
+    """The places of the groups that are not stored, and the chunk files that are damaged."""
+    done = np.zeros(len(study.groups), bool)
+    damaged: list[Path] = []
+    for sums in read_chunks(folder, study, damaged):
+        done[sums.first : sums.first + len(sums.groups)] = True
+    return np.flatnonzero(~done), damaged
