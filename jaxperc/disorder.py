@@ -19,9 +19,7 @@ LEAST_SIGMA = 1e-12
 def _truncated(mean: Floats, sigma: float, seed: int, links: int, device: jax.Device) -> Draw:
     locate = Kernel(truncated_location, device, float64=True)
     means, index = np.unique(mean, return_inverse=True)
-    located = in_batches(
-        lambda at, _: locate(means[at], np.float64(sigma)), np.arange(len(means)), 128
-    )
+    located = in_batches(lambda some, _: locate(some, np.float64(sigma)), means, 128)
     kernel = Kernel(truncated_grid, device, float64=True, links=links)
     location = located[index].reshape(mean.shape)
     return lambda number: kernel(

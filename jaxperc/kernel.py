@@ -4,6 +4,7 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from concurrent.futures import CancelledError
+from contextlib import suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -16,8 +17,10 @@ import numpy as np
 # operations over cores that are already busy with chunks of their own.
 CPU_OPTIONS: dict[str, str | bool] = {
     "xla_disable_hlo_passes": "cse_barrier_expander,tree_reduction_rewriter,cpu-parallel-task-assigner",
-    "xla_cpu_copy_insertion_use_region_analysis": True,
 }
+
+QUICK_CPU_OPTIONS = CPU_OPTIONS | {"xla_cpu_use_fusion_emitters": False}
+"""The older code generator, which takes half the time to compile and makes slower code."""
 
 MOST_KEPT = 96
 """Compiled kernels that are kept, so that a loop over many networks does not fill the memory."""
@@ -36,8 +39,17 @@ class Signature(NamedTuple):
     function: Callable[..., Any]
     static: tuple[tuple[str, Hashable], ...]
     structure: Any
-    leaves: tuple[jax.ShapeDtypeStruct, ...]
+    leaves: tuple[tuple[tuple[int, ...], np.dtype], ...]
+    device: jax.Device
     float64: bool
+    quick: bool
+
+    def jitted(self) -> tuple[Any, Any]:
+        """The function under `jit`, and abstract arguments for it."""
+        sharding = jax.sharding.SingleDeviceSharding(self.device)
+        shapes = [jax.ShapeDtypeStruct(*leaf, sharding=sharding) for leaf in self.leaves]
+        jitted = jax.jit(self.function, static_argnames=[name for name, _ in self.static])
+        return jitted, jax.tree.unflatten(self.structure, shapes)
 
 
 @dataclass
@@ -50,7 +62,17 @@ _slots: OrderedDict[Signature, _Slot] = OrderedDict()
 _slots_lock = threading.Lock()
 
 
-def _compiled(signature: Signature, device: jax.Device) -> Any:
+def _compile(signature: Signature) -> Any:
+    jitted, arguments = signature.jitted()
+    lowered = jitted.lower(*arguments, **dict(signature.static))
+    if signature.device.platform == "cpu":
+        # The options only tune. An XLA that does not know them compiles without.
+        with suppress(jax.errors.JaxRuntimeError):
+            return lowered.compile(QUICK_CPU_OPTIONS if signature.quick else CPU_OPTIONS)
+    return lowered.compile()
+
+
+def _compiled(signature: Signature) -> Any:
     with _slots_lock:
         slot = _slots.setdefault(signature, _Slot())
         _slots.move_to_end(signature)
@@ -58,16 +80,15 @@ def _compiled(signature: Signature, device: jax.Device) -> Any:
             _slots.popitem(last=False)
     with slot.lock:
         if slot.compiled is None:
-            static = dict(signature.static)
-            arguments = jax.tree.unflatten(signature.structure, signature.leaves)
-            jitted = jax.jit(signature.function, static_argnames=tuple(static))
-            options = CPU_OPTIONS if device.platform == "cpu" else None
-            slot.compiled = jitted.lower(*arguments, **static).compile(options)
+            slot.compiled = _compile(signature)
     return slot.compiled
 
 
 class Kernel:
-    """A kernel with its static arguments, on one device. Calls return NumPy arrays."""
+    """A kernel with its static arguments, on one device. Calls return NumPy arrays.
+
+    `quick` is for a kernel that will run for less time than it takes to compile.
+    """
 
     def __init__(
         self,
@@ -75,9 +96,11 @@ class Kernel:
         device: jax.Device,
         *,
         float64: bool = False,
+        quick: bool = False,
         **static: Hashable,
     ) -> None:
         self._function, self._device, self._float64 = function, device, float64
+        self._quick = quick
         self._static = tuple(static.items())
 
     def put(self, arrays: Any) -> Any:
@@ -88,22 +111,35 @@ class Kernel:
     def __call__(self, *arguments: Any) -> Any:
         check_stop()
         leaves, structure = jax.tree.flatten(arguments)
-        sharding = jax.sharding.SingleDeviceSharding(self._device)
-        shapes = tuple(jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=sharding) for x in leaves)
-        signature = Signature(self._function, self._static, structure, shapes, self._float64)
+        shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+        signature = Signature(
+            self._function,
+            self._static,
+            structure,
+            shapes,
+            self._device,
+            self._float64,
+            self._quick,
+        )
         with jax.enable_x64(self._float64):
-            return jax.tree.map(np.asarray, _compiled(signature, self._device)(*arguments))
+            return jax.tree.map(np.asarray, _compiled(signature)(*arguments))
 
 
-def in_batches(run: Callable[[np.ndarray, int], Any], order: np.ndarray, size: int) -> Any:
-    """Results for the items of a permutation, in item order, from calls of one fixed size.
+def in_batches(
+    run: Callable[[Any, int], Any], inputs: Any, size: int, key: np.ndarray | None = None
+) -> Any:
+    """A result for each row of the inputs, from calls that all have one size.
 
-    `run(items, count)` gets `size` items, of which those after the first `count` are padding.
+    `run(batch, count)` gets `size` rows of the inputs, of which those after `count` are padding.
+    Rows go in the order of `key`, so that similar ones share a batch.
     """
+    leaves, structure = jax.tree.flatten(inputs)
+    order = np.arange(len(leaves[0])) if key is None else np.argsort(key, kind="stable")
     results = None
     for start in range(0, len(order), size):
         items = order[start : start + size]
-        batch = run(np.concatenate([items, np.full(size - len(items), items[-1])]), len(items))
+        padded = np.concatenate([items, np.full(size - len(items), items[-1])])
+        batch = run(structure.unflatten([leaf[padded] for leaf in leaves]), len(items))
         if results is None:
             results = jax.tree.map(lambda x: np.empty((len(order), *x.shape[1:]), x.dtype), batch)
         for whole, part in zip(jax.tree.leaves(results), jax.tree.leaves(batch), strict=True):

@@ -4,8 +4,10 @@ Nothing here shares code with the kernels, so each checks the other.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import NamedTuple
 
 from jaxperc_kernels.protocol import DISTILL, EMPTY, SWAP
@@ -74,19 +76,42 @@ def _ends(network: Network, part: Part | int) -> set[int]:
     return ends
 
 
+def _in_order(network: Network, series: Part, start: int) -> list[tuple[Part | int, int]]:
+    """The parts of a series from this node on, each with the node where it starts.
+
+    A loop, where the series comes back to a node, only does harm, and is left out.
+    """
+    leaving = defaultdict(list)
+    for part in series.inputs:
+        if len(ends := _ends(network, part)) == 2:
+            for node in ends:
+                leaving[node].append((part, *ends - {node}))
+    came_by: dict[int, tuple[Part | int, int]] = {}
+    reached = [start]
+    for node in reached:
+        for part, far in leaving[node]:
+            if far != start and far not in came_by:
+                came_by[far] = part, node
+                reached.append(far)
+    end = _ends(network, series) - {start}
+    if len(end) != 1 or not end <= came_by.keys():
+        raise InvalidProtocol("A series does not lead from its one end to the other.")
+    path = [came_by[end.pop()]]
+    while path[-1][1] != start:
+        path.append(came_by[path[-1][1]])
+    return path[::-1]
+
+
 def _from_node(network: Network, part: Part | int, node: int) -> list[int]:
     """The part's program, with every series in order from this node."""
     if isinstance(part, int):
         return [part]
-    program, waiting = [], list(part.inputs)
-    if part.operation == SWAP and node not in _ends(network, waiting[0]):
-        waiting.reverse()
-    while waiting:
-        at = next((i for i, inner in enumerate(waiting) if node in _ends(network, inner)), 0)
-        inner = waiting.pop(at)
-        program += _from_node(network, inner, node) + [part.operation] * bool(program)
-        if part.operation == SWAP:
-            node = min(_ends(network, inner) - {node}, default=node)
+    program: list[int] = []
+    in_series = part.operation == SWAP
+    for inner, start in (
+        _in_order(network, part, node) if in_series else zip(part.inputs, repeat(node))
+    ):
+        program += _from_node(network, inner, start) + [part.operation] * bool(program)
     return program
 
 

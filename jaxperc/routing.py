@@ -42,21 +42,13 @@ def _with_protocol(blank: Route, network: Network, program: np.ndarray) -> Route
     )
 
 
-def _undominated(found: list[Found]) -> list[np.ndarray]:
-    """The programs that beat all those with no more links, fewest links first."""
-    entries = [
-        (links, value, program)
-        for some in found
-        if some.programs is not None
-        for links, value, program in zip(
-            some.links[:, 0], some.imperfection[:, 0], some.programs[:, 0], strict=True
-        )
-    ]
+def _undominated(routes: list[Route]) -> list[Route]:
+    """The routes that beat all those with no more links, fewest links first."""
     kept, best = [], np.inf
-    for _, value, program in sorted(entries, key=lambda entry: entry[:2]):
-        if value < best - TIE or value == 0 < best:
-            kept.append(program)
-            best = value
+    for route in sorted(routes, key=lambda route: (route.links, route.schmidt)):
+        if route.schmidt < best - TIE or route.schmidt == 0.5 < best:
+            kept.append(route)
+            best = route.schmidt
     return kept
 
 
@@ -82,8 +74,10 @@ def _best(
     if frontier:
         limits = _frontier_limits(blank.distance, int(found[0].links.max()))
         found.append(solve(limits, method.frontier_samples(blank.samples, len(limits))))
-    programs = _undominated(found)
-    routes = [_with_protocol(blank, network, p) for p in (programs if frontier else programs[-1:])]
+    programs = [
+        program for some in found if some.programs is not None for program in some.programs[:, 0]
+    ]
+    routes = _undominated([_with_protocol(blank, network, program) for program in programs])
     notes = blank.notes
     if cut_short := sum(some.cut_short for some in found):
         notes += (f"{cut_short} samples stopped growing early, at the limit on a protocol's size.",)
@@ -158,10 +152,11 @@ def route(
     )
 
     def solve(limits: np.ndarray, effort: int) -> Found:
+        quick = samples is None and not frontier
         pairs = np.tile([0, a, b, distance], (len(limits), 1))
         pair_seed = seeds.derive(seed, np.arange(len(limits)), limits)
         problem = Problem.of(schmidt[None], seeds.derive(seed, 0), pairs, pair_seed, limits, True)
-        return searches.solve_on_all_cores(kind(net, processor, effort), problem)
+        return searches.solve_on_all_cores(kind(net, processor, effort, quick), replace(problem, prune=True))
 
     if distance != distances.NO_PATH:
         bound = 2 * (1 - distances.cut_bound(net, schmidt[0], a, b))

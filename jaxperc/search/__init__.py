@@ -37,8 +37,8 @@ def solve_on_all_cores(search: Search, problem: Problem) -> Found:
         1 if search.is_exhaustive else min(len(devices.workers([search.device])), problem.shape[0])
     )
     shares = [np.arange(first, problem.shape[0], threads) for first in range(threads)]
-    search.warm_up()
-    with ThreadPoolExecutor(threads) as pool:
+    with ThreadPoolExecutor(threads + 1) as pool:
+        pool.submit(search.warm_up)
         parts = list(pool.map(lambda pairs: search.solve(problem.take(pairs)), shares))
     order = np.argsort(np.concatenate(shares))
 

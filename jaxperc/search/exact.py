@@ -123,12 +123,11 @@ class Exact(Search):
 
     def solve(self, problem: Problem) -> Found:
         programs = np.full((*problem.shape, 2 * self.network.links), EMPTY, np.int32)
-        for realization in np.unique(problem.realization):
-            for point, schmidt in enumerate(problem.schmidt[realization]):
-                check_stop()
-                known = enumerate_protocols(self.network.ends, schmidt)
-                for pair in np.flatnonzero(problem.realization == realization):
-                    ends = problem.source[pair], problem.target[pair]
-                    program = best_program(known, *ends, problem.most_links[pair])
-                    programs[pair, point, : len(program)] = program
+        for realization, point, pairs in problem.networks():
+            check_stop()
+            known = enumerate_protocols(self.network.ends, problem.schmidt[realization, point])
+            for pair in pairs:
+                ends = problem.source[pair], problem.target[pair]
+                program = best_program(known, *ends, problem.most_links[pair])
+                programs[pair, point, : len(program)] = program
         return score_pointwise(problem, programs.reshape(-1, programs.shape[2]), self.device)

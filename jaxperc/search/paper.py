@@ -1,12 +1,12 @@
 """The paper's heuristic, for one network and many pairs at a time."""
 
-from functools import cached_property
+from functools import partial
 
 import jax
 import numpy as np
 
 from jaxperc import distances, seeds
-from jaxperc.kernel import Kernel, in_batches
+from jaxperc.kernel import in_batches
 from jaxperc.search.paths import Paths
 from jaxperc.search.problem import Found, Ints, Problem, Search
 from jaxperc.search.scoring import score_pointwise
@@ -18,6 +18,7 @@ from jaxperc_topologies import tables
 from jaxperc_topologies.errors import InputError
 from jaxperc_topologies.network import Network
 
+JOBS_PER_LANE = 40
 MAX_NODES = 2500
 MAX_ROUTE_TABLE = 10_000_000
 MAX_SAMPLES = 5000
@@ -35,7 +36,7 @@ def local_tables(network: Network) -> Local:
     slot = np.full((padding + 1, 2), -1, np.int32)
     slot[link, (network.ends[link, 1] == tail).astype(int)] = tables.rank_in_group(tail) + 1
     links = np.where(backward[..., None], links[..., ::-1], links)
-    return Local(far, links, np.pad(network.ends, ((0, 1), (0, 0))), slot)  # type: ignore[arg-type]
+    return Local._make((far, links, np.pad(network.ends, ((0, 1), (0, 0))), slot))
 
 
 class Paper(Search):
@@ -58,39 +59,34 @@ class Paper(Search):
                 "table entries). Use --method grow."
             )
 
-    @cached_property
-    def _tables(self) -> tuple[Local, jax.Array]:
-        nodes = np.arange(len(self.network.nodes))
-        distance = distances.hops_from(distances.adjacency(self.network), nodes).astype(np.int16)
-        return jax.device_put((local_tables(self.network), distance), self.device)
+    def __init__(
+        self, network: Network, device: jax.Device, samples: int, quick: bool = False
+    ) -> None:
+        super().__init__(network, device, samples, quick)
+        local, nodes = local_tables(network), np.arange(len(network.nodes))
+        distance = distances.hops_from(distances.adjacency(network), nodes).astype(np.int16)
+        self._tables = jax.device_put((local, distance), device)
+        words, stops = int(local.slot.max()) // 32 + 1, HOPS_PER_DISTANCE * int(distance.max()) + 1
+        self._shape = Shape(2 * self.lanes, samples, words, stops)
 
     def solve(self, problem: Problem) -> Found:
-        local, distance = self._tables
-        shape = Shape(
-            lanes=4 * self.lanes,
-            samples=self.samples,
-            words=int(np.max(np.asarray(local.slot))) // 32 + 1,
-            stops=HOPS_PER_DISTANCE * int(np.max(np.asarray(distance))) + 1,
-        )
-        kernel = Kernel(paper_heuristic, self.device, shape=shape)
         imperfection = (problem.schmidt - 0.5).astype(np.float32)
         programs = np.full((*problem.shape, 2 * self.network.links), EMPTY, np.int32)
-        # One call sorts the routes of one network, and runs as many of its pairs as fill the lanes.
-        batch = max(1, 40 * shape.lanes // self.samples)
-        for realization in np.unique(problem.realization):
-            own = np.flatnonzero(problem.realization == realization)
-            for point, values in enumerate(imperfection[realization]):
+        # One call sorts the routes of one network, and runs enough of its pairs to keep lanes busy.
+        batch = max(1, JOBS_PER_LANE * self._shape.lanes // self.samples)
+        for realization, point, pairs in problem.networks():
+            values = imperfection[realization, point]
+            # Seeded by value, not by place, so that a point's result does not depend on the grid.
+            seed = seeds.kernel_seed(problem.seed[pairs], values[:1].view(np.int32))
+            inputs = (
+                Pairs._make((seed, problem.source[pairs], problem.target[pairs])),
+                problem.most_links[pairs],
+            )
+            programs[pairs, point] = in_batches(partial(self._best, values), inputs, batch)
+        flat = programs.reshape(-1, programs.shape[2])
+        Paths(self.network, self.device, 1).fill_in(problem, flat)
+        return score_pointwise(problem, flat, self.device)
 
-                def run(
-                    items: Ints, count: int, own: Ints = own, values: np.ndarray = values
-                ) -> Ints:
-                    pair = own[items]
-                    seed = seeds.kernel_seed(problem.seed[pair], values[:1].view(np.int32))
-                    pairs = Pairs(seed, problem.source[pair], problem.target[pair])
-                    limit = problem.most_links[pair]
-                    return kernel(local, distance, values, pairs, limit, np.int32(count))
-
-                programs[own, point] = in_batches(run, np.arange(len(own)), batch)
-        programs = programs.reshape(-1, programs.shape[2])
-        Paths(self.network, self.device, 1).fill_in(problem, programs)
-        return score_pointwise(problem, programs, self.device)
+    def _best(self, imperfection: np.ndarray, inputs: tuple[Pairs, Ints], count: int) -> Ints:
+        kernel = self.kernel(paper_heuristic, shape=self._shape)
+        return kernel(*self._tables, imperfection, *inputs, np.int32(count))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxperc.kernel import Kernel, in_batches
+from jaxperc.kernel import in_batches
 from jaxperc.search.problem import Found, Ints, Problem, Search
 from jaxperc.search.scoring import link_counts, score_pointwise
 from jaxperc_kernels.paths import shortest_paths
@@ -22,10 +22,10 @@ class Paths(Search):
             programs[missing] = self.programs(problem, missing, by_links=True)
 
     def programs(self, problem: Problem, routes: np.ndarray, by_links: bool) -> Ints:
-        kernel = Kernel(shortest_paths, self.device)
+        kernel = self.kernel(shortest_paths)
 
-        def run(items: np.ndarray, _: int) -> Ints:
-            pair, point = np.divmod(routes[items], problem.shape[1])
+        def run(some: np.ndarray, _: int) -> Ints:
+            pair, point = np.divmod(some, problem.shape[1])
             return kernel(
                 self.graph,
                 problem.source[pair],
@@ -35,4 +35,4 @@ class Paths(Search):
                 problem.weights[problem.realization[pair], point],
             )
 
-        return in_batches(run, np.arange(len(routes)), self.lanes)
+        return in_batches(run, routes, self.lanes)

@@ -1,8 +1,9 @@
 """What every search is given, and what it returns."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar
 
 import jax
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxperc import devices
+from jaxperc.kernel import Kernel
 from jaxperc_kernels.algebra import MAX_WEIGHT
 from jaxperc_kernels.shortest import Graph
 from jaxperc_topologies import tables
@@ -42,6 +44,8 @@ class Problem:
     seed: NDArray[np.uint64]
     most_links: Ints
     keep_programs: bool = False
+    prune: bool = False
+    """Whether to prune finds. It saves about one link in a hundred, which a sweep does without."""
 
     @classmethod
     def of(
@@ -71,6 +75,13 @@ class Problem:
     def take(self, pairs: NDArray[np.integer]) -> "Problem":
         fields = ("realization", "source", "target", "distance", "seed", "most_links")
         return replace(self, **{name: getattr(self, name)[pairs] for name in fields})
+
+    def networks(self) -> Iterator[tuple[int, int, NDArray[np.intp]]]:
+        """Each realization and point, with the pairs that live there."""
+        for realization in np.unique(self.realization).tolist():
+            pairs = np.flatnonzero(self.realization == realization)
+            for point in range(self.shape[1]):
+                yield realization, point, pairs
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -113,8 +124,11 @@ class Search(ABC):
     route_parts: ClassVar[int] = 1
     """A single route's samples are split into this many searches that can run side by side."""
 
-    def __init__(self, network: Network, device: jax.Device, samples: int) -> None:
+    def __init__(
+        self, network: Network, device: jax.Device, samples: int, quick: bool = False
+    ) -> None:
         self.network, self.device, self.samples = network, device, samples
+        self.kernel = partial(Kernel, device=device, quick=quick)
         self.lanes = devices.lanes(device, network.links)
 
     @classmethod

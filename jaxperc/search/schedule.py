@@ -1,10 +1,12 @@
-"""Where the default search spends its samples, and in what style each one grows."""
+"""Where the default search spends its samples, and in what style each one grows.
 
-from dataclasses import dataclass
+The ranges here were chosen by drawing styles at random and seeing which ones came near the best
+result. docs/search.md explains the choices.
+"""
+
 from itertools import count
 from typing import NamedTuple
 
-import jax
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,39 +14,14 @@ from jaxperc import seeds
 from jaxperc.search.problem import Floats, Found, Ints, Problem
 from jaxperc_kernels.grow import Jobs, Style
 
-USUAL_SAMPLES = 64
-T = dict(
-    detour=(3, 5),
-    wild2=0.5,
-    first=6,
-    share=0.15,
-    epow=1.0,
-    rounds=3,
-    jump=1.0,
-    gp=0.85,
-    gi=0.3,
-    bp=0.75,
-    bi=0.7,
-    three=0.2,
-    wild=0.05,
-    prune=0,
-    ptoll=(0.3, 0.8),
-    itoll=(0.03, 0.5),
-    pthrift=(0.9, 2),
-    ithrift=(1.3, 2.2),
-    ppicky=(0.1, 0.7),
-    ipicky=(0.55, 0.85),
-    tol=(5e-3, 1.5e-2),
-    pen=(100, 500),
-    ipen=(20, 200),
-    pspread=(0.02, 0.3),
-    ispread=(0.03, 0.6),
-    whim=(0.02, 0.2),
-    span=(0.0, 1.2),
-    pwander=(0.01, 0.15),
-    iwander=(0.05, 0.5),
-    stay=6,
-)
+USUAL_SAMPLES = 80
+FIRST_SAMPLES = 6
+IMPERFECT_SHARE = 0.09
+"""The share of samples for imperfect points. Each costs about ten times one for a perfect point."""
+WILD_SHARE, LATE_WILD_SHARE = 0.03, 0.5
+"""The share of samples with any style at all: among the usual number, and beyond it."""
+
+Flags = NDArray[np.bool_]
 
 
 class Samples(NamedTuple):
@@ -55,126 +32,145 @@ class Samples(NamedTuple):
     target: Ints
     penalty: NDArray[np.float32]
     """For a trunk from a guided walk, its penalty on imperfection; otherwise zero."""
-    detour: NDArray[np.float32]
-    """For a guided walk, the assumed length of routes that its table does not list."""
     paths: Ints
     """For a start from disjoint paths, how many; otherwise zero."""
     wander: NDArray[np.float32]
     """The size of the random factor on the costs of either start."""
     jobs: Jobs
 
-    def take(self, items: NDArray[np.integer]) -> "Samples":
-        return jax.tree.map(lambda field: field[items], self)
 
-    def weights(self, problem: Problem) -> NDArray[np.float32]:
-        return problem.weights[problem.realization[self.pair], self.point]
+class _Dice:
+    """Independent random numbers for every sample, each from the sample's own seed."""
 
+    def __init__(self, seed: NDArray[np.uint64]) -> None:
+        self._seed, self._throws = seed, count()
 
-def rounds(samples, points):
-    first = min(samples, max(T["first"], samples // 10))
-    if points == 1:
-        return [
-            r
-            for r in (np.arange(min(samples, max(8, first))), np.arange(max(8, first), samples))
-            if len(r)
-        ]
-    return [
-        r
-        for r in [np.arange(first), *np.array_split(np.arange(first, samples), T["rounds"] - 1)]
-        if len(r)
-    ]
+    def uniform(self, low: float = 0, high: float = 1) -> Floats:
+        return low + (high - low) * seeds.uniform(self._seed, next(self._throws))
+
+    def log_uniform(self, low: float, high: float) -> Floats:
+        return low * (high / low) ** self.uniform()
+
+    def chance(self, share: float | Floats) -> Flags:
+        return self.uniform() < share
 
 
-def draw(problem, found, numbers, samples, rich):
-    P, G = problem.shape
-    n = len(numbers)
-    if numbers[0] == 0:
-        need = np.ones((P, G))
-        perfect = np.zeros((P, G), bool)
-        need = (1.001 - problem.schmidt.mean(2))[problem.realization]
+def rounds(samples: int, points: int) -> list[NDArray[np.int64]]:
+    """The numbers of the samples in each round. A round sees what the earlier ones found."""
+    first = min(samples, max(FIRST_SAMPLES if points > 1 else 8, samples // 16))
+    later = np.array_split(np.arange(first, samples), 3 if points > 1 else 1)
+    return [numbers for numbers in (np.arange(first), *later) if len(numbers)]
+
+
+def _shares(need: Floats, least_total: float) -> Floats:
+    return need / np.maximum(need.sum(axis=1, keepdims=True), least_total)
+
+
+def _need(problem: Problem, found: Found | None) -> Floats:
+    """How much each pair wants samples at each point."""
+    if found is None:
+        return (1.001 - problem.schmidt.mean(axis=2))[problem.realization]
+    perfect, distance = found.imperfection == 0, problem.distance[:, None]
+    # Any protocol needs d links, and a perfect one on imperfect links needs 2d.
+    room = np.select([found.links == distance, found.links == 2 * distance], [1e-6, 0.3], 1)
+    padded = np.pad(found.links, ((0, 0), (1, 1)), mode="edge")
+    # Cheaper protocols are likeliest just after a step up in cost. One found just before a step
+    # serves all the points below it.
+    after_step = np.clip(found.links / padded[:, :-2] - 1, 0, 0.6)
+    cheaper = _shares(perfect * room * (1 + 12 * after_step + (padded[:, 2:] > found.links)), 1e-3)
+    better = _shares(~perfect * (1 - 2 * found.imperfection + 1e-9), 1e-30)
+    return (1 - IMPERFECT_SHARE) * cheaper + IMPERFECT_SHARE * better
+
+
+def _points(problem: Problem, found: Found | None, numbers: NDArray[np.int64]) -> Ints:
+    """[pairs, samples]: grid points spread evenly over each pair's need."""
+    cumulative = np.cumsum(_shares(_need(problem, found), 1e-300), axis=1)
+    offset = seeds.uniform(problem.seed, numbers[0], len(numbers))
+    before = np.clip(np.ceil(cumulative * len(numbers) - offset[:, None]), 0, len(numbers))
+    before[:, -1] = len(numbers)
+    counts = np.diff(before, prepend=0, axis=1).astype(int)
+    points = np.repeat(np.tile(np.arange(problem.shape[1]), len(counts)), counts.ravel())
+    return points.reshape(len(counts), -1).astype(np.int32)
+
+
+def _style(
+    dice: _Dice, perfect: Flags, paths: Ints, wild: Flags, effort: float, richness: float
+) -> Style:
+    """Few links matter where a point is perfect, and otherwise a low weight."""
+
+    def either(at_perfect: tuple[float, float], elsewhere: tuple[float, float]) -> Floats:
+        return np.where(perfect, dice.log_uniform(*at_perfect), dice.log_uniform(*elsewhere))
+
+    tolerance = dice.log_uniform(5e-3, 1.5e-2) * dice.log_uniform(effort**-1, 1)
+    usual = {
+        "toll": either((0.7, 0.98), (0.03, 0.5)),
+        "spread": either((0.01, 0.2), (0.03, 0.6)),
+        "whim": dice.log_uniform(0.02, 0.2),
+        "span": dice.uniform(0, 1.2),
+        "reach": 5.5 + 24 * (1 - richness) ** 2,
+        "thrift": either((1.1, 2.2), (1.3, 2.2)),
+        "picky": either((0.03, 0.3), (0.55, 0.85)),
+        "tolerance": tolerance,
+        "stay": np.where(perfect, 6, 0),
+        "bold": np.maximum(paths - 1, 0) * dice.chance(0.8),
+    }
+    anything = {
+        "toll": dice.log_uniform(0.002, 0.9),
+        "spread": dice.log_uniform(0.05, 10),
+        "whim": dice.log_uniform(0.05, 10),
+        "span": dice.uniform(0, 1.5),
+        "reach": dice.log_uniform(5, 1000),
+        "thrift": dice.uniform(0, 2.5),
+        "picky": dice.uniform(0, 0.8),
+        "tolerance": tolerance * dice.log_uniform(effort**-4, 1),
+        "stay": np.floor(dice.uniform(0, 4)),
+        "bold": np.floor(dice.log_uniform(0.3, 12)),
+    }
+    mixed = (np.where(wild, anything[name], usual[name]) for name in Style._fields)
+    return Style._make(field.astype(np.float32) for field in mixed)
+
+
+def draw(
+    problem: Problem, found: Found | None, numbers: NDArray[np.int64], samples: int, richness: float
+) -> Samples:
+    """One round's samples for every pair.
+
+    `richness` is the share of hops that have several local routes. Guided walks suit networks
+    where it is high, and disjoint paths those where it is low.
+    """
+    point = _points(problem, found, numbers).ravel()
+    pair, place = np.divmod(np.arange(len(point), dtype=np.int32), len(numbers))
+    seed = seeds.derive(problem.seed[pair], numbers[place])
+    dice, distance = _Dice(seed), problem.distance[pair]
+    if found is None:
+        perfect, two_paths = place < len(numbers) / 2, np.zeros(len(pair), bool)
     else:
-        perfect = found.imperfection == 0
-        E = 1 - 2 * found.imperfection
-        nxt = np.concatenate([found.links[:, 1:], found.links[:, -1:]], 1)
-        prv = np.concatenate([found.links[:, :1], found.links[:, :-1]], 1)
-        a = perfect * (
-            np.where(found.links > problem.distance[:, None], 1, 1e-6)
-            + T["jump"] * ((nxt != found.links) | (prv != found.links))
-        )
-        b = ~perfect * (E + 1e-9) ** T["epow"]
-        share = T["share"]
-        need = (1 - share) * a / np.maximum(a.sum(1, keepdims=True), 1e-3) + share * b / np.maximum(
-            b.sum(1, keepdims=True), 1e-30
-        )
-    cum = np.cumsum(need, 1)
-    cum /= cum[:, -1:]
-    at = (np.arange(n) + seeds.uniform(problem.seed, numbers[0], 99)[:, None]) / n
-    point = np.minimum((cum[:, None, :] <= at[:, :, None]).sum(2), G - 1).ravel()
-    pair = np.repeat(np.arange(P), n)
-    number = np.tile(numbers, P)
-    seed = seeds.derive(problem.seed[pair], number)
-    c = iter(range(100))
-    U = lambda: seeds.uniform(seed, next(c))
-
-    def R(k):
-        v = T[k]
-        u = U()
-        return (
-            (v[0] + (v[1] - v[0]) * u if v[0] == 0 else v[0] * (v[1] / v[0]) ** u)
-            if isinstance(v, tuple)
-            else v + 0 * u
-        )
-
-    pf = perfect[pair, point]
-    W = np.where
-    if numbers[0] == 0:
-        pf = np.tile(np.arange(n), P) < n / 2
-    PI = lambda k: W(pf, R("p" + k), R("i" + k))
-    plain = number == 0
-    guided = (U() < W(pf, T["gp"], T["gi"]) * rich**0.5) & ~plain
-    braid = (U() < W(pf, T["bp"], T["bi"]) * (1 - rich * 0.8)) & ~guided & ~plain
-    paths = W(braid, 2 + (U() < T["three"]), 0)
-    back = U() < 0.5
-    st = Style(
-        toll=W(plain, 1, PI("toll")),
-        span=R("span"),
-        thrift=PI("thrift"),
-        spread=PI("spread"),
-        whim=R("whim"),
-        stay=W(pf, R("stay"), 0),
-        tolerance=R("tol"),
-        picky=PI("picky"),
-        bold=W(braid & (U() < 0.8), paths - 1, 0),
+        perfect = found.imperfection[pair, point] == 0
+        excess = found.links[pair, point] - 2 * distance
+        two_paths = perfect & (excess > 0) & (excess <= 2) & dice.chance(0.3)
+    # Sample 0 is a bare shortest path, which every limit on links allows.
+    bare = numbers[place] == 0
+    guided = dice.chance(np.where(perfect, 0.97, 0.3) * richness**0.5) & ~two_paths & ~bare
+    braided = (dice.chance(0.75 * (1 - 0.8 * richness)) | two_paths) & ~guided & ~bare
+    paths = np.where(braided, 2 + (dice.chance(0.2) & ~two_paths), 0).astype(np.int32)
+    wild = dice.chance(np.where(numbers[place] < USUAL_SAMPLES, WILD_SHARE, LATE_WILD_SHARE))
+    style = _style(dice, perfect, paths, wild, max(samples / USUAL_SAMPLES, 1), richness)
+    ends = np.stack([problem.source[pair], problem.target[pair]])
+    source, target = np.where(dice.chance(0.5), ends, ends[::-1])
+    penalty = np.where(perfect, dice.log_uniform(100, 500), dice.log_uniform(20, 200))
+    wander = np.where(perfect, dice.log_uniform(0.01, 0.15), dice.log_uniform(0.05, 0.5))
+    jobs = (
+        seeds.kernel_seed(seed, numbers[place]),
+        source,
+        np.where(bare, distance, problem.most_links[pair]),
+        style._replace(toll=np.where(bare, np.float32(1), style.toll)),  # type: ignore[arg-type]
     )
-    wild = (U() < W(number < 64, T["wild"], T["wild2"])) & ~plain
-    LU = lambda a, b: a * (b / a) ** U()
-    st = st._replace(tolerance=st.tolerance * LU(min(1, (64 / samples) ** 2), 1))
-    ws = Style(
-        toll=LU(0.002, 0.6),
-        span=1.5 * U(),
-        thrift=2.5 * U(),
-        spread=LU(0.05, 10),
-        whim=LU(0.05, 10),
-        stay=np.floor(4 * U()),
-        tolerance=st.tolerance * LU(min(1, (64 / samples) ** 3), 1),
-        picky=0.8 * U(),
-        bold=np.floor(LU(0.3, 12)),
-    )
-    st = jax.tree.map(lambda a, b: W(wild, a, b), ws, st)
-    s, t = problem.source[pair], problem.target[pair]
-    f = lambda x: x.astype("f4")
     return Samples(
         pair,
         point,
-        W(back, s, t),
-        f(W(guided, W(pf, R("pen"), R("ipen")), 0)),
-        f(R("detour")),
-        paths.astype("i4"),
-        f(PI("wander")),
-        Jobs(
-            seeds.kernel_seed(seed, 100),
-            W(back, t, s),
-            W(plain, problem.distance[pair], problem.most_links[pair]).astype("i4"),
-            jax.tree.map(f, st),
-        ),
+        target,
+        (guided * penalty).astype(np.float32),
+        paths,
+        wander.astype(np.float32),
+        Jobs._make(jobs),
     )

@@ -24,11 +24,9 @@ class Replayer:
 
     def __call__(self, programs: Ints, first_link: Ints) -> Floats:
         kernel = Kernel(replay, self._device, float64=True, depth=stack_depth(programs))
-        first_link = first_link.astype(np.int32)
+        inputs = programs, first_link.astype(np.int32)
         return in_batches(
-            lambda items, _: kernel(programs[items], first_link[items], self._table),
-            np.argsort(link_counts(programs)),
-            self._batch,
+            lambda some, _: kernel(*some, self._table), inputs, self._batch, link_counts(programs)
         )
 
 

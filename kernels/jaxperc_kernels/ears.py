@@ -20,9 +20,6 @@ COST_SHIFT = END_BITS + LINK_BITS
 MAX_COST = FAR >> COST_SHIFT
 MAX_WINDOW = 1 << END_BITS
 
-REACH = 24
-"""An ordinary ear is sought up to the cost of this many average links."""
-
 FAVOUR = 0.1
 """The share of its weight that a favoured link appears to have."""
 
@@ -112,9 +109,9 @@ def start_distances(
     return put(far, node, (offset << COST_SHIFT) | rows(len(node)))
 
 
-def search_limit(offset: Int[Array, "window lanes"], scale: Scale, unlimited: Mask) -> Index:
-    limit = jnp.minimum(offset[0] + REACH * scale.link, MAX_COST).astype(jnp.int32)
-    return jnp.where(unlimited, MAX_COST, limit) << COST_SHIFT
+def search_limit(offset: Int[Array, "window lanes"], scale: Scale, reach: Real) -> Index:
+    """The distance at which an ear has cost as much as `reach` average links."""
+    return jnp.minimum(offset[0] + reach * scale.link, MAX_COST).astype(jnp.int32) << COST_SHIFT
 
 
 def appraise(

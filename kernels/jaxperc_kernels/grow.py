@@ -70,6 +70,8 @@ class Style(NamedTuple):
     """The size of the random factor on each choice of element and ear."""
     span: Real
     """How strongly the search prefers the far junctions of a chain."""
+    reach: Real
+    """An ear is sought up to the cost of this many average links."""
     thrift: Real
     """Ears are ranked by gain ÷ length to this power."""
     picky: Real
@@ -189,15 +191,17 @@ def _step(graph: Graph, tables: Tables, shape: Shape, state: Growth) -> Growth:
     offset = ears.head_starts(right, state.scale, jnp.where(bold, BOLD_SPAN, style.span))
     ends = jnp.where(right.element != NONE, pick(tree.head, right.element), NONE)
     ends = ends.at[0].set(jnp.where(extend, waypoint, ends[0]))
-    limit = ears.search_limit(offset, state.scale, extend | bold)
-    distance = relax(graph, state.cost, ears.start_distances(graph.nodes, ends, offset), limit)
+    trunk_end = jnp.where(tree.size > 0, pick(tree.head, tree.last), job.source)
+    goal = jnp.where(extend, trunk_end, NONE)
+    limit = ears.search_limit(offset, state.scale, jnp.where(extend | bold, FAR, style.reach))
+    beginning = ears.start_distances(graph.nodes, ends, offset)
+    distance = relax(graph, state.cost, beginning, limit, goal)
 
     starts = pick(tree.tail, left.element)
     found = ears.appraise(tree, weakest, (left, right), pick(distance, starts), offset, state.scale)
     place, score = _choose(state, found, bold)
     ear = repair & (score > 0) & (bold | (score >= style.picky * promise))
-    trunk_end = jnp.where(tree.size > 0, pick(tree.head, tree.last), job.source)
-    start = jnp.where(extend, trunk_end, jnp.where(ear, pick(starts, place), NONE))
+    start = jnp.where(ear, pick(starts, place), goal)
     first, last = pick(left.element, place), pick(right.element, pick(found.end, place))
     hope = jnp.minimum(score, promise) / jnp.maximum(pick(at_stake, weakest), 1e-30)
 
@@ -257,7 +261,7 @@ def grow(graph: Graph, jobs: Jobs, tables: Tables, count: Int[Array, ""], *, sha
         return (
             snapshot(state.tree),
             jnp.where(arrived, state.tree.total, jnp.inf),
-            state.counts.steps,
+            state.cut_short,
         )
 
     idle = beginning(jnp.zeros(shape.lanes, jnp.int32))._replace(done=jnp.ones(shape.lanes, bool))

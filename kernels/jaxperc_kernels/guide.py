@@ -10,8 +10,11 @@ from jaxperc_kernels.algebra import imperfection, swap
 from jaxperc_kernels.lanes import NONE, Index, Real, apart, jitter, look_up, pick, rows
 from jaxperc_kernels.shortest import FAR, Graph, follow, relax, way_back
 
-DETOURS = 3
-"""The most routes of over two links that a hop is assumed to have."""
+
+NEAR_MISS = 0.02
+"""What any imperfect hop counts as, on top of its imperfection."""
+STURDY = 0.3
+"""Among equally cheap hops, this prefers those that stay perfect further along the grid."""
 
 
 class Hops(NamedTuple):
@@ -21,8 +24,8 @@ class Hops(NamedTuple):
     """A graph whose links are the hops."""
     routes: Int[Array, "routes hops 2"]
     """The links of each hop's routes. The last link is padding."""
-    spare: Int[Array, "hops"]
-    """How many more routes the links at the hop's two ends leave room for."""
+    detours: Int[Array, "detours hops"]
+    """The lengths, 3 or 4, of the further routes that a hop has room for. 0 is none."""
 
 
 class Walks(NamedTuple):
@@ -31,8 +34,6 @@ class Walks(NamedTuple):
     target: Index
     penalty: Real
     """What a hop pays for an imperfection ε, in links per ε."""
-    detour: Real
-    """The assumed length of the routes that the table does not list."""
     spread: Real
     """The size of the random factor on each hop's cost."""
 
@@ -47,31 +48,33 @@ def _sorted(values: list[Array]) -> list[Array]:
 
 
 def hop_costs(
-    hops: Hops, weight: Float[Array, "padded_links lanes"], walks: Walks
+    hops: Hops, weight: Float[Array, "padded_links lanes"], penalty: Real
 ) -> Float[Array, "hops lanes"]:
     """The links in each hop's local strategy, plus a penalty if it stays imperfect."""
-    padding = len(weight) - 1
-    link = apart(imperfection(weight))
-    first, second = hops.routes[..., 0], hops.routes[..., 1]
-    route = (
-        swap(*map(look_up, apart((link.at[-1].set(0.5), link.at[-1].set(0))), (first, second)))
-        + 0.5
-    )
-    route = apart(route)
-    direct = jnp.where((second[0] == padding)[:, None], route[0], 2)
-    detour = apart(0.5 + imperfection(walks.detour * weight[:-1].mean(axis=0))[None])
+    link, first, second = imperfection(weight), hops.routes[..., 0], hops.routes[..., 1]
+    # Padding is no link at all in first place, and a perfect one in second place.
+    as_first, as_second = apart((link.at[-1].set(0.5), link.at[-1].set(0)))
+    route = apart(0.5 + swap(look_up(as_first, first), look_up(as_second, second)))
+    is_direct = (second[0] == len(weight) - 1)[:, None]
+    direct, other = jnp.where(is_direct, route[0], 1), jnp.where(is_direct, 1, route[0])
+    # Growth lays a hop's direct link first, so its cost is counted in that order too.
+    options: list[tuple[Array, Array | int]] = [(direct, 1)]
+    options += [(value, 2) for value in _sorted([other, *route[1:]])]
+    three, four = apart(0.5 + imperfection((3 + rows(2)) * weight[:-1].mean(axis=0)[None]))
+    for length in hops.detours[..., None]:
+        options.append(
+            (jnp.where(length == 3, three[None], jnp.where(length == 4, four[None], 1)), length)
+        )
 
-    cost, schmidt = jnp.full_like(direct, jnp.inf), jnp.ones_like(direct)
-    links = jnp.zeros_like(direct)
-    options = [(value, jnp.where(value == direct, 1, 2)) for value in _sorted(list(route))]
-    options += [
-        (jnp.where(hops.spare[:, None] > k, detour, 1), walks.detour[None]) for k in range(DETOURS)
-    ]
+    cost, schmidt, links = (
+        jnp.full_like(direct, jnp.inf),
+        jnp.ones_like(direct),
+        jnp.zeros_like(direct),
+    )
     for value, length in options:
         schmidt, links = schmidt * value, links + jnp.where(value < 1, length, 0)
-        cost = jnp.minimum(
-            cost, links + jnp.where(schmidt > 0.5, walks.penalty[None] * (schmidt - 0.48), 0)
-        )
+        shortfall = jnp.where(schmidt > 0.5, schmidt - 0.5 + NEAR_MISS, 0)
+        cost = jnp.minimum(cost, links + penalty[None] * shortfall + STURDY * schmidt)
     return cost
 
 
@@ -80,11 +83,13 @@ def guide(
 ) -> Int[Array, "lanes longest"]:
     """Each walk's waypoints after the source. The last is the target, and NONE follows it."""
     graph = hops.graph
-    cost = hop_costs(hops, weights.T, walks)
+    cost = hop_costs(hops, weights.T, walks.penalty)
     cost = (cost * jitter(walks.seed, len(cost), walks.spread) * 256).astype(jnp.int32) + 1
     cost = jnp.pad(cost, ((0, 1), (0, 0)), constant_values=FAR)
     start = jnp.where(rows(graph.nodes) == walks.target[None], 0, FAR)
-    back = way_back(graph, cost, relax(graph, cost, start, jnp.full_like(walks.seed, FAR - 1)))
+    back = way_back(
+        graph, cost, relax(graph, cost, start, jnp.full_like(walks.seed, FAR - 1), walks.source)
+    )
 
     def hop(node: Index, count: Array) -> tuple[Index, Index]:
         entry = pick(back, node)

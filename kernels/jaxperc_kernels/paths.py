@@ -38,7 +38,9 @@ def shortest_paths(
     start = jnp.where(rows(graph.nodes) == target[None], 0, FAR)
 
     def add_path(bundle: Bundle) -> Bundle:
-        back = way_back(graph, bundle.cost, relax(graph, bundle.cost, start, 0 * source + FAR - 1))
+        back = way_back(
+            graph, bundle.cost, relax(graph, bundle.cost, start, 0 * source + FAR - 1, source)
+        )
 
         def hop(carry: tuple[Index, Bundle]) -> tuple[Index, Bundle]:
             entry, path = carry

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int
 
-from jaxperc_kernels.lanes import NONE, Index, apart, look_up, rows
+from jaxperc_kernels.lanes import NONE, Index, apart, look_up, pick, rows
 
 FAR = (1 << 30) - 1
 """The cost of a link that cannot be used. Two such costs add without overflow."""
@@ -44,13 +44,21 @@ def _offers(graph: Graph, cost: Costs, distance: Distances) -> list[Int[Array, "
     return [look_up(distance, node) + look_up(cost, link) for node, link in columns]
 
 
-def relax(graph: Graph, cost: Costs, start: Distances, limit: Index) -> Distances:
-    """The least of `start` plus path cost at every node, or FAR where that is above `limit`."""
+def relax(
+    graph: Graph, cost: Costs, start: Distances, limit: Index, goal: Index | None = None
+) -> Distances:
+    """The least of `start` plus path cost at every node, or FAR where that is above `limit`.
+
+    A lane with a `goal` stops early: only distances up to that of its goal are then right.
+    """
 
     def sweep(carry: tuple[Distances, Array]) -> tuple[Distances, Array]:
         distance, _ = carry
+        most = limit
+        if goal is not None:
+            most = apart(jnp.where(goal == NONE, limit, jnp.minimum(limit, pick(distance, goal))))
         offer = least_per_node(graph, _offers(graph, cost, distance))
-        nearer = apart(jnp.minimum(distance, jnp.where(offer <= limit[None], offer, FAR)))
+        nearer = apart(jnp.minimum(distance, jnp.where(offer <= most[None], offer, FAR)))
         return nearer, (distance - nearer).max(axis=0).max() > 0
 
     return lax.while_loop(lambda carry: carry[1], sweep, (start, jnp.array(True)))[0]

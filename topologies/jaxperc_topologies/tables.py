@@ -55,8 +55,10 @@ def arcs(ends: Ints) -> tuple[Ints, Ints, Ints]:
     return tail[order], head[order], link[order]
 
 
-def neighbours(nodes: int, ends: Ints) -> Neighbours:
-    """The neighbour table, at the width that costs least to sweep."""
+def neighbours(
+    nodes: int, ends: Ints, width: int | None = None, padding: int | None = None
+) -> Neighbours:
+    """The neighbour table, by default at the width that costs least to sweep."""
     degree = degrees(nodes, ends)
 
     def further_rows(width: int) -> NDArray[np.int64]:
@@ -66,7 +68,7 @@ def neighbours(nodes: int, ends: Ints) -> Neighbours:
         # Merging a further row into its owner costs about as much as six more entries.
         return int(nodes * width + further_rows(width).sum() * (width + 6))
 
-    width = min(range(1, min(max(int(degree.max()), 1), 64) + 1), key=work)
+    width = width or min(range(1, min(max(int(degree.max()), 1), 64) + 1), key=work)
     further = further_rows(width)
     tail, head, link = arcs(ends)
     turn, slot = np.divmod(rank_in_group(tail), width)
@@ -74,7 +76,7 @@ def neighbours(nodes: int, ends: Ints) -> Neighbours:
     shape = (width, nodes + int(further.sum()))
     table = Neighbours(
         node=np.zeros(shape, np.int32),
-        link=np.full(shape, len(ends), np.int32),
+        link=np.full(shape, padding or len(ends), np.int32),
         owner=np.repeat(np.arange(nodes, dtype=np.int32), further),
     )
     table.node[slot, row], table.link[slot, row] = head, link

@@ -1,0 +1,224 @@
+"""Time whole `jaxperc` processes, beside the scalar baseline on the same cores in the same run.
+
+    python -m benchmarks.speed [headline] [lattices] [paper] [cores] [scaling] [startup] [large]
+
+With no names it runs them all. It runs unchanged on a machine with a GPU, and says which device the
+sweeps used. Run nothing else beside it. The exit status is 1 if a target is missed.
+"""
+
+import os
+import platform
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import click
+import jax
+import numba
+import numpy as np
+
+import jaxperc
+from benchmarks import baseline
+from jaxperc import devices
+from jaxperc.disorder import drawer
+from jaxperc.published import LATTICES
+from jaxperc.sweeps.pairs import PairTable
+from jaxperc_topologies.sources import open_network
+
+DIAGONAL, *OTHERS = LATTICES
+SIGMA, REALIZATIONS, GRID = 0.07, 128, np.linspace(0.5, 1, 101)
+
+Check = tuple[bool | None, str]
+"""Whether a target holds, or None where there is none, and the finding."""
+
+
+class Process(NamedTuple):
+    seconds: float
+    megabytes: float
+    log: str
+    routes: int = 0
+
+    @property
+    def rate(self) -> float:
+        return self.routes / self.seconds
+
+
+def run(*arguments: str, cores: int | None = None, log_compiles: bool = False) -> Process:
+    """One cold process, with no cache of compiled kernels."""
+    environment = os.environ | {
+        "JAX_ENABLE_COMPILATION_CACHE": "0",
+        "JAX_LOG_COMPILES": str(int(log_compiles)),
+    }
+    pin = (
+        ["taskset", "-c", ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores]))]
+        if cores
+        else []
+    )
+    start = time.perf_counter()
+    command = [*pin, sys.executable, "-m", "jaxperc", *arguments]
+    with subprocess.Popen(
+        command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    ) as process:
+        assert process.stdout is not None
+        log = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(log)
+    return Process(
+        time.perf_counter() - start,
+        usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10),
+        log,
+    )
+
+
+@cache
+def sweep(lattice: str, realizations: int, *more: str, cores: int | None = None) -> Process:
+    with tempfile.TemporaryDirectory() as out:
+        options = ("--sigmas", str(SIGMA), "--realizations", str(realizations), "--pairs", "2")
+        process = run("sweep", lattice, *options, *more, "--out", out, cores=cores)
+        return process._replace(routes=int(jaxperc.load(out).attrs["routes_done"]))
+
+
+def baseline_seconds_per_route(lattice: str, seed: int) -> float:
+    """On a fair sample of the sweep: every λ in a network of its own, and a pair at each distance.
+
+    Only the search is timed, not its compilation or the drawing of the networks.
+    """
+    network = open_network(lattice)
+    layout, table = baseline.layout(network), PairTable(network, None, 1, seed)
+    draw = drawer("truncated", GRID[:, None], SIGMA, seed, network.links, jax.devices("cpu")[0])
+    schmidt = np.array([draw(point)[point] for point in range(len(GRID))])
+    pairs = np.array(
+        [[table.draw(d, point)[0] for d in table.distances] for point in range(len(GRID))]
+    )
+    baseline.solve(layout, schmidt[:1], pairs[:1], seed)
+    # The costly points go first, one at a time, so that no core waits for another.
+    schmidt, pairs = schmidt[::-1].copy(), pairs[::-1].copy()
+    with numba.parallel_chunksize(1):
+        start = time.perf_counter()
+        baseline.solve(layout, schmidt, pairs, seed)
+        return (time.perf_counter() - start) / pairs[..., 0].size
+
+
+def _ratio(lattice: str, target: float, realizations: int, *more: str) -> Check:
+    before = baseline_seconds_per_route(lattice, 1)
+    process = sweep(lattice, realizations, *more)
+    rate = 2 / (before + baseline_seconds_per_route(lattice, 2))
+    return process.rate / rate >= target, (
+        f"{' '.join((lattice, *more))}: {process.routes:,} routes in {process.seconds:.1f} s, "
+        f"{process.rate:,.0f}/s; baseline {rate:.0f}/s; ratio {process.rate / rate:.3g} (target {target:g})"
+    )
+
+
+def headline() -> Iterator[Check]:
+    yield _ratio(DIAGONAL, 50, REALIZATIONS)
+
+
+def lattices() -> Iterator[Check]:
+    for lattice in OTHERS:
+        yield _ratio(lattice, 30, REALIZATIONS)
+
+
+def paper() -> Iterator[Check]:
+    yield None, _ratio(DIAGONAL, 1, 2, "--method", "paper")[1].replace("target", "aim")
+
+
+def cores() -> Iterator[Check]:
+    if devices.select()[0].platform != "cpu" or devices.cores() < 2 or sys.platform != "linux":
+        yield None, "scaling with cores: needs Linux, two cores and no GPU"
+        return
+    one, two = (sweep(DIAGONAL, REALIZATIONS, cores=count) for count in (1, 2))
+    yield (
+        two.rate / one.rate >= 1.7,
+        f"two cores give {two.rate / one.rate:.2f} times the throughput of one (target 1.7)",
+    )
+
+
+def scaling() -> Iterator[Check]:
+    small, big = sweep(DIAGONAL, REALIZATIONS), sweep(DIAGONAL, 10 * REALIZATIONS)
+    factor = big.seconds / small.seconds
+    yield (
+        factor <= 11,
+        f"ten times the realizations take {factor:.1f} times as long, at {big.rate:,.0f} routes/s (limit 11)",
+    )
+    flat = big.megabytes < min(2000, 1.25 * small.megabytes)
+    yield (
+        flat,
+        f"peak memory is {small.megabytes:.0f} MB, then {big.megabytes:.0f} MB (flat, and under 2 GB)",
+    )
+
+
+def startup() -> Iterator[Check]:
+    seconds = run("--help").seconds
+    yield seconds < 0.5, f"--help answers in {seconds:.2f} s (limit 0.5)"
+    for lattice in LATTICES:
+        seconds = run("route", lattice, "11", "88", "--lambda", "0.8").seconds
+        yield seconds < 10, f"route on {lattice} answers in {seconds:.1f} s from cold (limit 10)"
+    with tempfile.TemporaryDirectory() as out:
+        log = run(
+            "sweep",
+            DIAGONAL,
+            "--sigmas",
+            str(SIGMA),
+            "--pairs",
+            "1",
+            "--out",
+            out,
+            log_compiles=True,
+        ).log
+    each = [
+        float(seconds)
+        for seconds in re.findall(r"Finished XLA compilation of .* in (\S+) sec", log)
+    ]
+    yield (
+        sum(each) <= 20,
+        f"a sweep compiles {len(each)} kernels, whose overlapping times add up to {sum(each):.1f} s (limit 20)",
+    )
+
+
+def large() -> Iterator[Check]:
+    for network, target in (("square:100", "9999"), ("barabasi-albert:5000", "4999")):
+        for schmidt in ("0.6", "0.8"):
+            process = run("route", network, "0", target, "--lambda", schmidt)
+            yield (
+                process.seconds < 60 and process.megabytes < 2000,
+                (
+                    f"route on {network} at λ = {schmidt}: {process.seconds:.1f} s, {process.megabytes:.0f} MB (limits 60 s, 2 GB)"
+                ),
+            )
+
+
+PARTS: dict[str, Callable[[], Iterator[Check]]] = {
+    part.__name__: part for part in (headline, lattices, paper, cores, scaling, startup, large)
+}
+
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return named[1] if named else platform.processor()
+
+
+@click.command(help=__doc__)
+@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
+def main(parts: tuple[str, ...]) -> None:
+    # This process must leave the GPU's memory to the ones that it times.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    print(f"jaxperc on {devices.describe(devices.select())}, JAX {jax.__version__}")
+    print(f"Baseline on {numba.get_num_threads()} cores of {_processor()}", flush=True)
+    missed = False
+    for name in parts or PARTS:
+        for holds, finding in PARTS[name]():
+            print({True: "ok  ", False: "MISS", None: "    "}[holds], finding, flush=True)
+            missed |= holds is False
+    sys.exit(missed)
+
+
+if __name__ == "__main__":
+    main()

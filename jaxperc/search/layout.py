@@ -1,0 +1,96 @@
+"""The tables and shapes with which the default search sees a network."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array, eye_array
+
+from jaxperc import distances
+from jaxperc.search.problem import Ints
+from jaxperc_kernels.ears import MAX_WINDOW
+from jaxperc_kernels.grow import Shape
+from jaxperc_kernels.guide import Hops
+from jaxperc_kernels.shortest import Graph
+from jaxperc_topologies import tables
+from jaxperc_topologies.network import Network
+
+ROUTES, DETOURS = 5, 3
+"""The routes of up to two links, and the longer ones, that guided walks count for each hop."""
+WIDEST = 24
+"""Guided walks leave out the many routes through a node with more links than this."""
+
+SMALL_NODES, SMALL_LINKS, SMALL_DEGREE = 16, 31, 12
+"""Networks within this size are all padded to it, so that they share their compiled kernels."""
+
+
+class Layout(NamedTuple):
+    graph: Graph
+    hops: Hops
+    shape: Shape
+    links: int
+    """The network's links, and any that pad it."""
+    richness: float
+    """The share of hops that have more than one route."""
+
+
+def _three_link_routes(network: Network, hops: Ints, narrow: np.ndarray) -> Ints:
+    """About how many disjoint three-link routes each hop has, beside its shorter ones."""
+    ends = network.ends[narrow[network.ends].all(axis=1)]
+    both_ways = np.concatenate([ends, ends[:, ::-1]]).T
+    linked = csr_array((np.ones(2 * len(ends), bool), both_ways), shape=(len(narrow),) * 2)
+    around = linked + eye_array(len(narrow), dtype=bool, format="csr")
+    near, far = (linked[hops[:, side]] > around[hops[:, 1 - side]] for side in (0, 1))
+    return np.minimum(((near @ linked) * far).sum(axis=1), ((far @ linked) * near).sum(axis=1))
+
+
+def _detours(network: Network, routes: tables.LocalRoutes, degree: np.ndarray) -> Ints:
+    count, turn = np.bincount(routes.hop), np.arange(DETOURS)[:, None]
+    spare = degree[routes.hops].min(axis=1) - np.minimum(count, ROUTES)
+    short = _three_link_routes(network, routes.hops, degree <= WIDEST) + np.maximum(
+        count - ROUTES, 0
+    )
+    return np.select([turn >= spare, turn < short], [0, 3], 4).astype(np.int32)
+
+
+def _shape(network: Network, lanes: int, thorough: bool) -> Shape:
+    matrix = distances.adjacency(network)
+    span = distances.outskirts(matrix)[1]
+    # A protocol has a row for each link, and one for each cycle that it closes.
+    cycles = network.links - len(network.nodes) + int(distances.components(matrix).max()) + 1
+    rows = min(network.links + cycles, max(256, 16 * span) * (2 if thorough else 1))
+    return Shape(lanes, -(-rows // 32) * 32, min(MAX_WINDOW, span // 2 + 4), 2 * span + 8)
+
+
+def lay_out(network: Network, lanes: int, thorough: bool) -> Layout:
+    """`thorough` leaves room for larger protocols."""
+    nodes, links = len(network.nodes), network.links
+    degree, routes = (
+        tables.degrees(nodes, network.ends),
+        tables.local_routes(nodes, network.ends, WIDEST),
+    )
+    by_hop, detours = tables.routes_by_hop(routes, links, ROUTES), _detours(network, routes, degree)
+    if nodes <= SMALL_NODES and links <= SMALL_LINKS and degree.max() <= SMALL_DEGREE:
+        hops = SMALL_NODES * (SMALL_NODES - 1) // 2
+        more_routes, more_hops = (0, ROUTES - len(by_hop)), (0, hops - len(routes.hops))
+        by_hop = np.pad(by_hop, (more_routes, more_hops, (0, 0)), constant_values=links)
+        by_hop, detours = (
+            np.where(by_hop == links, SMALL_LINKS, by_hop),
+            np.pad(detours, ((0, 0), more_hops)),
+        )
+        graph = tables.neighbours(SMALL_NODES, network.ends, SMALL_DEGREE, SMALL_LINKS)
+        hop_graph = tables.neighbours(SMALL_NODES, routes.hops, SMALL_NODES - 1, hops)
+        links, shape = SMALL_LINKS, Shape(lanes, 2 * (SMALL_LINKS + 1), MAX_WINDOW, 2 * SMALL_NODES)
+    else:
+        graph, hop_graph = (
+            tables.neighbours(nodes, network.ends),
+            tables.neighbours(nodes, routes.hops),
+        )
+        shape = _shape(network, lanes, thorough)
+    richness = float(np.mean(np.bincount(routes.hop) > 1))
+    return Layout(
+        Graph._make(graph),
+        Hops._make((Graph._make(hop_graph), by_hop, detours)),
+        shape,
+        links,
+        richness,
+    )
