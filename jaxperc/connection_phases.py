@@ -7,7 +7,7 @@ staircase of cost against λ, and a transition is a step that many pairs take at
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import jax
 import numpy as np
@@ -25,14 +25,11 @@ from jaxperc_topologies.errors import InputError
 from jaxperc_topologies.network import Network
 from jaxperc_topologies.sources import Source
 
-if TYPE_CHECKING:
-    import xarray as xr
-
 GRID = np.linspace(0.505, 0.995, 99)
 PAIRS_AT_ONCE = 64
 MIN_SHARE = 0.15
 
-MARK_PAIRS, MARK_LINKS = 64, 2000
+MARK_PAIRS, MARK_LINKS = 40, 2000
 """A sweep's figures mark the transitions of about this many pairs, on networks up to this size."""
 
 
@@ -165,21 +162,12 @@ def phases(
     return find_phases(net, table, method, effort, seed, devices.select(device)[0], min_share)
 
 
-def with_thresholds(results: "xr.Dataset", study: Study, device: jax.Device) -> "xr.Dataset":
-    """A sweep's results, with the transitions that its figures should mark."""
+def marked_transitions(study: Study, device: jax.Device) -> list[Transition]:
+    """The transitions that a sweep's figures mark, from a quick run of the default search."""
     network, settings = study.network, study.settings
-    marked: list[Transition] = []
-    if (
-        settings.lambdas
-        and searches.METHODS[settings.method].has_protocols
-        and network.links <= MARK_LINKS
-    ):
-        distances = study.distances[:: -(-len(study.distances) // MARK_PAIRS)]
-        table = PairTable(network, distances, MARK_PAIRS // len(distances), 0)
-        method = "exact" if settings.method == "exact" and network.links < 10 else "grow"
-        samples = searches.METHODS[method].sweep_samples
-        marked = find_phases(network, table, method, samples, 0, device, MIN_SHARE).transitions
-    return results.assign(
-        threshold=("transition", np.array([t.schmidt for t in marked], float)),
-        strategy=("transition", np.array([t.strategy for t in marked], str)),
-    )
+    if not settings.lambdas or network.links > MARK_LINKS or not searches.METHODS[settings.method].has_protocols:
+        return []
+    distances = study.distances[:: -(-len(study.distances) // MARK_PAIRS)]
+    table = PairTable(network, distances, MARK_PAIRS // len(distances), 0)
+    samples = searches.METHODS["grow"].sweep_samples
+    return find_phases(network, table, "grow", samples, 0, device, MIN_SHARE).transitions

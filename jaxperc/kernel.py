@@ -15,8 +15,11 @@ import numpy as np
 # Three passes of XLA's CPU back end work against these kernels. One removes optimization barriers
 # before fusion, one splits reductions in a way that does not suit lanes, and one spreads single
 # operations over cores that are already busy with chunks of their own.
-CPU_OPTIONS: dict[str, str | bool] = {
+# Leave xla_cpu_copy_insertion_use_region_analysis off: it miscompiles the growth kernel.
+CPU_OPTIONS: dict[str, str | int] = {
     "xla_disable_hlo_passes": "cse_barrier_expander,tree_reduction_rewriter,cpu-parallel-task-assigner",
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_parallel_codegen_split_count": 2,
 }
 
 QUICK_CPU_OPTIONS = CPU_OPTIONS | {"xla_cpu_use_fusion_emitters": False}

@@ -156,7 +156,9 @@ def route(
         pairs = np.tile([0, a, b, distance], (len(limits), 1))
         pair_seed = seeds.derive(seed, np.arange(len(limits)), limits)
         problem = Problem.of(schmidt[None], seeds.derive(seed, 0), pairs, pair_seed, limits, True)
-        return searches.solve_on_all_cores(kind(net, processor, effort, quick), replace(problem, prune=True))
+        return searches.solve_on_all_cores(
+            kind(net, processor, effort, quick), replace(problem, prune=True)
+        )
 
     if distance != distances.NO_PATH:
         bound = 2 * (1 - distances.cut_bound(net, schmidt[0], a, b))

@@ -137,7 +137,15 @@ class Grow(Search):
 
     def _disjoint(self, samples: Samples, weights: Weights) -> NDArray[np.bool_]:
         kernel, jobs = self.kernel(disjoint_links), samples.jobs
-        inputs = jobs.seed, jobs.source, samples.target, samples.paths, samples.wander, weights
+        inputs = (
+            jobs.seed,
+            jobs.source,
+            samples.target,
+            samples.paths,
+            jobs.style.toll,
+            samples.wander,
+            weights,
+        )
         return in_batches(
             lambda some, _: kernel(self.graph, *some), inputs, self.lanes, samples.paths
         )

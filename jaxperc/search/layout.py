@@ -57,7 +57,10 @@ def _shape(network: Network, lanes: int, thorough: bool) -> Shape:
     span = distances.outskirts(matrix)[1]
     # A protocol has a row for each link, and one for each cycle that it closes.
     cycles = network.links - len(network.nodes) + int(distances.components(matrix).max()) + 1
-    rows = min(network.links + cycles, max(256, 16 * span) * (2 if thorough else 1))
+    rows = min(
+        network.links + cycles,
+        max(192, 16 * span, min(network.links * 9 // 16, 512)) * (2 if thorough else 1),
+    )
     return Shape(lanes, -(-rows // 32) * 32, min(MAX_WINDOW, span // 2 + 4), 2 * span + 8)
 
 

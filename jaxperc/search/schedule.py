@@ -69,7 +69,7 @@ def _shares(need: Floats, least_total: float) -> Floats:
 def _need(problem: Problem, found: Found | None) -> Floats:
     """How much each pair wants samples at each point."""
     if found is None:
-        return (1.001 - problem.schmidt.mean(axis=2))[problem.realization]
+        return ((1.001 - problem.schmidt.mean(axis=2)) ** 1.6)[problem.realization]
     perfect, distance = found.imperfection == 0, problem.distance[:, None]
     # Any protocol needs d links, and a perfect one on imperfect links needs 2d.
     room = np.select([found.links == distance, found.links == 2 * distance], [1e-6, 0.3], 1)
@@ -78,7 +78,9 @@ def _need(problem: Problem, found: Found | None) -> Floats:
     # serves all the points below it.
     after_step = np.clip(found.links / padded[:, :-2] - 1, 0, 0.6)
     cheaper = _shares(perfect * room * (1 + 12 * after_step + (padded[:, 2:] > found.links)), 1e-3)
-    better = _shares(~perfect * (1 - 2 * found.imperfection + 1e-9), 1e-30)
+    # Samples differ most, and so more of them gain most, where E is middling.
+    entanglement = 1 - 2 * found.imperfection
+    better = _shares(~perfect * (entanglement + 1e-9) * (1.25 - entanglement), 1e-30)
     return (1 - IMPERFECT_SHARE) * cheaper + IMPERFECT_SHARE * better
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import xarray as xr
 
+from jaxperc.figures.curves import draw_sweep
 from jaxperc.files import write_atomically
 from jaxperc.sweeps import statistics, store
 from jaxperc_topologies.errors import InputError
@@ -17,8 +18,6 @@ class PartialRunWarning(UserWarning):
 
 
 def save(results: xr.Dataset, folder: Path) -> None:
-    from jaxperc.figures.curves import draw_sweep
-
     write_atomically(folder / store.SUMMARY, statistics.summary_csv(results).encode())
     draw_sweep(results, folder)
     # Built in memory, since HDF5 does not recover cleanly from a full disk.
@@ -73,8 +72,6 @@ def load(folder: str | os.PathLike[str]) -> xr.Dataset:
 
 def plot(folder: str | os.PathLike[str]) -> list[Path]:
     """Draw a sweep's figures again, into its folder, and return their paths."""
-    from jaxperc.figures.curves import draw_sweep
-
     folder = Path(folder)
     return draw_sweep(load(folder), folder.parent if folder.name == store.RESULTS else folder)
 

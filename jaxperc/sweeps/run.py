@@ -5,6 +5,7 @@ import os
 import sys
 import tempfile
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,6 +15,7 @@ import numpy as np
 from tqdm import tqdm
 
 from jaxperc import checks, devices, networks
+from jaxperc.connection_phases import marked_transitions
 from jaxperc.networks import ValueKeywords
 from jaxperc.search import METHODS
 from jaxperc.sweeps import chunks, store
@@ -152,6 +154,20 @@ def _announcement(study: Study, pool: Pool) -> str:
     return "\n".join([*lines, *(f"Note: {note}" for note in network.notes)])
 
 
+def _saved(results: "xr.Dataset", study: Study, folder: Path, device: str | None) -> "xr.Dataset":
+    with ThreadPoolExecutor(1) as thread:
+        marking = thread.submit(marked_transitions, study, devices.select(device)[0])
+        # Matplotlib loads while that search runs.
+        from jaxperc.sweeps.results import save
+
+    results = results.assign(
+        threshold=("transition", np.array([mark.schmidt for mark in marking.result()], float)),
+        strategy=("transition", np.array([mark.strategy for mark in marking.result()], str)),
+    )
+    save(results, folder)
+    return results
+
+
 def sweep(
     network: Source,
     out: str | os.PathLike[str] | None = None,
@@ -225,12 +241,7 @@ def sweep(
             else:
                 results = run.reach(study, target_error, min(cap, _most_realizations(study)))
             if out is not None:
-                from jaxperc.connection_phases import with_thresholds
-                from jaxperc.sweeps.results import save
-
-                local = devices.select(device if scheduler is None else "cpu")[0]
-                results = with_thresholds(results, study, local)
-                save(results, folder)
+                results = _saved(results, study, folder, device if scheduler is None else "cpu")
         except BaseException as error:
             if out is not None and not isinstance(error, InputError):
                 error.add_note(

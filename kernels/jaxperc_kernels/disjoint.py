@@ -23,12 +23,17 @@ def disjoint_links(
     source: Index,
     target: Index,
     paths: Index,
+    toll: Real,
     spread: Real,
     weights: Float[Array, "lanes padded_links"],
 ) -> Bool[Array, "lanes padded_links"]:
-    """The links of up to `paths` disjoint paths of least total weight, after a random jitter."""
+    """The links of up to `paths` disjoint paths of least total cost, after a random jitter.
+
+    `toll` is the share of the cost that counts links. The rest counts weight.
+    """
     weight, size = weights.T, weights.shape[1]
-    cost = (weight + 0.25 * weight.mean(axis=0)[None] + 1e-20) * jitter(seed, size, spread)
+    rate = (1 - toll) / (weight.mean(axis=0) + 1e-20)
+    cost = (toll[None] + rate[None] * weight) * jitter(seed, size, spread)
     units = (FAR >> TIE_BITS + 2) / cost.sum(axis=0)
     cost = apart((cost * units[None]).astype(jnp.int32) << TIE_BITS)
     own = jnp.concatenate([jnp.arange(graph.nodes, dtype=jnp.int32), graph.owner])

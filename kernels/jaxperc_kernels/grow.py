@@ -19,6 +19,7 @@ from jaxperc_kernels.lanes import (
     Index,
     Mask,
     Real,
+    apart,
     best_row,
     jitter,
     look_up,
@@ -32,6 +33,7 @@ from jaxperc_kernels.shortest import FAR, Costs, Graph, follow, relax, way_back
 from jaxperc_kernels.tree import (
     Numbers,
     Path,
+    Stretch,
     Tree,
     attach,
     cleared,
@@ -202,14 +204,16 @@ def _step(graph: Graph, tables: Tables, shape: Shape, state: Growth) -> Growth:
     place, score = _choose(state, found, bold)
     ear = repair & (score > 0) & (bold | (score >= style.picky * promise))
     start = jnp.where(ear, pick(starts, place), goal)
-    first, last = pick(left.element, place), pick(right.element, pick(found.end, place))
+    last = pick(right.element, pick(found.end, place))
+    stretch = Stretch(pick(left.element, place), last, pick(found.stretch, place))
     hope = jnp.minimum(score, promise) / jnp.maximum(pick(at_stake, weakest), 1e-30)
 
-    tree, cost, path = _lay_path(graph, tables, state, way_back(graph, state.cost, distance), start)
+    back = way_back(graph, state.cost, distance)
+    state, back, start, stretch, hope = apart((state, back, start, stretch, hope))
+    tree, cost, path = _lay_path(graph, tables, state, back, start)
     full = tree.size + path.length + ear > shape.rows
     laid = (path.length > 0) & ~full & (counts.links + path.length <= job.most_links)
-    tree = attach(tree, path, first, last, ear & laid, extend & laid)
-    tree = settle(tree, ear & laid, pick(found.stretch, place))
+    tree = settle(attach(tree, path, stretch, ear & laid, extend & laid), ear & laid)
 
     counts = Counts(
         waypoints=counts.waypoints + (extend & laid),

@@ -36,7 +36,8 @@ def look_up(table: Shaped[Array, "rows ..."], index: Int[Array, "..."]) -> Array
 def pick(array: Shaped[Array, "rows lanes"], index: Int[Array, "... lanes"]) -> Array:
     """Each lane's own entries. NONE reads some value, which the caller must ignore."""
     lane = lax.broadcasted_iota(jnp.int32, index.shape, index.ndim - 1)
-    return look_up(array.reshape(-1), index * array.shape[1] + lane)
+    picked = look_up(array.reshape(-1), index * array.shape[1] + lane)
+    return picked.astype(jnp.int32) if picked.dtype == jnp.int16 else picked
 
 
 def put(
@@ -48,7 +49,9 @@ def put(
     """Set each lane's own entries. Nothing is written at NONE, or past the last row."""
     lane = lax.broadcasted_iota(jnp.int32, index.shape, index.ndim - 1)
     place = array.at[jnp.where(where, index, NONE), lane]
-    return place.set(value, mode="drop", wrap_negative_indices=False)
+    return place.set(
+        jnp.asarray(value).astype(array.dtype), mode="drop", wrap_negative_indices=False
+    )
 
 
 def best_row(score: Float[Array, "rows lanes"]) -> tuple[Index, Real]:

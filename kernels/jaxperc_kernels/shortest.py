@@ -53,11 +53,12 @@ def relax(
     """
 
     def sweep(carry: tuple[Distances, Array]) -> tuple[Distances, Array]:
-        distance, _ = carry
+        # Tied to the loop, or XLA would spread the costs into a table too large for the cache.
+        distance, own_cost = apart((carry[0], cost))
         most = limit
         if goal is not None:
             most = apart(jnp.where(goal == NONE, limit, jnp.minimum(limit, pick(distance, goal))))
-        offer = least_per_node(graph, _offers(graph, cost, distance))
+        offer = least_per_node(graph, _offers(graph, own_cost, distance))
         nearer = apart(jnp.minimum(distance, jnp.where(offer <= most[None], offer, FAR)))
         return nearer, (distance - nearer).max(axis=0).max() > 0
 
