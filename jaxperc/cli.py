@@ -137,7 +137,7 @@ def thresholds(strategies: tuple[str, ...], as_json: bool) -> None:
 @shared.effort
 @option(
     "--min-share",
-    default=0.15,
+    default=0.2,
     metavar="X",
     help="List the transitions of at least this share of pairs.",
 )

@@ -4,9 +4,10 @@ Every perfect protocol that the search finds has an exact threshold. Together th
 staircase of cost against λ, and a transition is a step that many pairs take at one threshold.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, NamedTuple, Unpack
 
 import jax
@@ -27,7 +28,7 @@ from jaxperc_topologies.sources import Source
 
 GRID = np.linspace(0.505, 0.995, 99)
 PAIRS_AT_ONCE = 64
-MIN_SHARE = 0.15
+MIN_SHARE = 0.2
 
 MARK_PAIRS, MARK_LINKS = 40, 2000
 """A sweep's figures mark the transitions of about this many pairs, on networks up to this size."""
@@ -104,6 +105,17 @@ def _staircase(programs: np.ndarray) -> list[tuple[float, str]]:
     return steps[1:]
 
 
+def _transitions(staircases: list[list[tuple[float, str]]]) -> list[Transition]:
+    """Every step that any pair takes. Strategies with one threshold go by the commonest of them."""
+    failing: dict[float, Counter[str]] = defaultdict(Counter)
+    for schmidt, label in chain.from_iterable(staircases):
+        failing[round(schmidt, 10)][label] += 1
+    return [
+        Transition(schmidt, labels.most_common(1)[0][0], labels.total() / len(staircases))
+        for schmidt, labels in sorted(failing.items())
+    ]
+
+
 def find_phases(
     network: Network,
     table: PairTable,
@@ -125,8 +137,7 @@ def find_phases(
         staircases += [
             _staircase(p[e == 0]) for p, e in zip(found.programs, found.imperfection, strict=True)
         ]
-    counts = Counter(step for steps in staircases for step in steps)
-    transitions = [Transition(*step, count / len(pairs)) for step, count in sorted(counts.items())]
+    transitions = _transitions(staircases)
     last = np.array([steps[-1][0] if steps else 0.5 for steps in staircases])
     ends = [
         PerfectEnd(d, *np.quantile(last[pairs[:, 3] == d], (0, 0.5, 1)).tolist())
@@ -165,7 +176,11 @@ def phases(
 def marked_transitions(study: Study, device: jax.Device) -> list[Transition]:
     """The transitions that a sweep's figures mark, from a quick run of the default search."""
     network, settings = study.network, study.settings
-    if not settings.lambdas or network.links > MARK_LINKS or not searches.METHODS[settings.method].has_protocols:
+    if (
+        not settings.lambdas
+        or network.links > MARK_LINKS
+        or not searches.METHODS[settings.method].has_protocols
+    ):
         return []
     distances = study.distances[:: -(-len(study.distances) // MARK_PAIRS)]
     table = PairTable(network, distances, MARK_PAIRS // len(distances), 0)

@@ -62,12 +62,14 @@ class _Slot:
 
 
 _slots: OrderedDict[Signature, _Slot] = OrderedDict()
-_slots_lock = threading.Lock()
+_slots_lock, _tracing = threading.Lock(), threading.Lock()
 
 
 def _compile(signature: Signature) -> Any:
     jitted, arguments = signature.jitted()
-    lowered = jitted.lower(*arguments, **dict(signature.static))
+    # Tracing holds the interpreter, and compiling does not. In turn, the first is soon compiling.
+    with _tracing:
+        lowered = jitted.lower(*arguments, **dict(signature.static))
     if signature.device.platform == "cpu":
         # The options only tune. An XLA that does not know them compiles without.
         with suppress(jax.errors.JaxRuntimeError):

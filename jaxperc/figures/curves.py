@@ -61,19 +61,21 @@ def frame(axes: Axes, results: xr.Dataset, measure: str, name_thresholds: bool =
     if "threshold" not in results:
         return
     marks = list(zip(results["threshold"].values, results["strategy"].values, strict=True))
-    named = -1.0
-    for schmidt, strategy in marks:
+    named: list[float] = []
+    # Where names would overlap, the shortest is shown.
+    for schmidt, strategy in sorted(marks, key=lambda mark: len(mark[1])):
         if not low <= schmidt <= high:
             continue
         colour = RED if schmidt == marks[-1][0] else GREY
         axes.axvline(schmidt, color=colour, linestyle="--", linewidth=0.8, zorder=0)
-        if name_thresholds and schmidt - named > 0.018 * (high - low):
-            label, named = strategy if len(strategy) <= LONGEST_LABEL else f"{schmidt:.4f}", schmidt
+        has_room = all(abs(schmidt - other) > 0.018 * (high - low) for other in named)
+        if name_thresholds and has_room and len(strategy) <= LONGEST_LABEL:
+            named.append(schmidt)
             above = axes.get_xaxis_transform()
             axes.text(
                 schmidt,
                 1.01,
-                label,
+                strategy,
                 transform=above,
                 rotation=90,
                 fontsize=6.5,

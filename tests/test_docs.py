@@ -1,0 +1,92 @@
+"""The examples in the docs run, and the wheel works outside the checkout."""
+
+import doctest
+import importlib
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from examples import COMMAND
+
+import jaxperc
+from jaxperc.cli import commands
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.S | re.M)
+
+
+def invoke(line):
+    commands.main(shlex.split(line, comments=True)[1:], standalone_mode=False)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples(page, tmp_path, monkeypatch, capsys):
+    """`pycon` and `console` blocks run, and must print what they show. `sh` blocks are long jobs,
+    so their commands are only parsed."""
+    monkeypatch.chdir(tmp_path)
+    for name, content in re.findall(r"`(\S+)`:\n\n```csv\n(.*?)```", page.read_text(), re.S):
+        Path(name).write_text(content)
+    for block in blocks(page, "console"):
+        for line, shown in re.findall(r"^\$ (.*)\n((?:[^$].*\n|\n)*?)(?=\$|\Z)", block, re.M):
+            invoke(line)
+            assert doctest.OutputChecker().check_output(
+                shown or "...", capsys.readouterr().out, doctest.ELLIPSIS
+            ), line
+    test = doctest.DocTestParser().get_doctest(
+        "\n".join(blocks(page, "pycon")), {}, page.name, None, 0
+    )
+    assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test).failed == 0
+    for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
+        if line.startswith("jaxperc "):
+            name, *arguments = shlex.split(line, comments=True)[1:]
+            assert commands.commands[name].make_context(name, arguments).params
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize(
+    "module", sorted({getattr(jaxperc, name).__module__ for name in jaxperc.__all__})
+)
+def test_docstrings(module):
+    assert doctest.testmod(importlib.import_module(module)).failed == 0
+
+
+def test_every_command_has_a_function_with_its_options_and_defaults():
+    for name, command in commands.commands.items():
+        defaults = getattr(jaxperc, name).__kwdefaults__ or {}
+        for option in command.params:
+            if option.name in defaults and defaults[option.name] not in (None, False):
+                assert str(option.default) == str(defaults[option.name]), (name, option.name)
+
+
+def test_the_wheel_runs_a_sweep_outside_the_checkout(tmp_path):
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-index"]
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path],
+        cwd=ROOT,
+        check=True,
+    )
+    subprocess.run([*pip, "--target", tmp_path / "site", *tmp_path.glob("*.whl")], check=True)
+    outside = {
+        "cwd": tmp_path,
+        "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")},
+        "text": True,
+    }
+    code = "import jaxperc, jaxperc_kernels as k, jaxperc_topologies as t; print(jaxperc, k, t)"
+    assert (
+        subprocess.check_output([sys.executable, "-c", code], **outside).count(str(tmp_path)) == 3
+    )
+    subprocess.run(
+        [*COMMAND, "sweep", "square:3", "--lambdas", "0.6,0.7", "--out", "run"],
+        check=True,
+        **outside,
+    )
+    assert (tmp_path / "run" / "connectivity.png").exists()
