@@ -133,7 +133,7 @@ def _route(
                             touched[ends[link, 0]] += 1
                             touched[ends[link, 1]] += 1
                             n_links += 1
-            node, total = np.int64(far[options[choice]]), _swap(total, scores[choice])
+            node, total = np.int64(far[options[choice]]), _swap(total, scores[choice])  # type: ignore[assignment]
             stops[n_stops], hop_value[n_stops] = node, scores[choice]
             if node == goal:
                 return total, n_links, n_stops + main
@@ -197,7 +197,7 @@ def _combine(results: NDArray, counts: NDArray, sets: NDArray) -> tuple[float, i
 
 @njit(parallel=True)
 def solve(net: Layout, schmidt: NDArray, pairs: NDArray, seed: int) -> tuple[NDArray, NDArray]:
-    """E and N, [networks, pairs], for `schmidt` [networks, links] and `pairs` [networks, pairs, 2]."""
+    """E and N, given `schmidt` [networks, links] and `pairs` [networks, pairs, 2]."""
     entanglement, count = np.empty(pairs.shape[:2]), np.empty(pairs.shape[:2])
     for network in prange(len(schmidt)):
         np.random.seed(seed + network)

@@ -16,7 +16,7 @@ KARATE = {0.70: 0.905, 0.80: 0.546, 0.85: 0.291}
 
 
 def small_network(seed: int) -> tuple[nx.MultiGraph, int, int]:
-    """A connected network of 12 to 14 links, and two of its nodes. The smallest have parallel links."""
+    """A connected network of 12 to 14 links, some parallel if it has few nodes, and two nodes."""
     rng = np.random.default_rng(seed)
     nodes, links = int(rng.integers(5, 11)), int(rng.integers(12, 15))
     graph = nx.MultiGraph(nx.random_labeled_tree(nodes, seed=seed))

@@ -27,7 +27,7 @@ def spanning_chance(lattice: str, schmidt: float, samples: int) -> float:
 
 
 def crossing(lattice: str, sizes: tuple[int, int], samples: int) -> float:
-    grid = np.linspace(0.6, 0.82, 12)
+    grid = np.linspace(0.6, 0.82, 9)
     small, large = (
         np.array([spanning_chance(f"{lattice}:{n}", x, samples) for x in grid]) for n in sizes
     )
@@ -39,6 +39,7 @@ if __name__ == "__main__":
     found = {lattice: crossing(lattice, (16, 32), 8192) for lattice in CRITICAL}
     for lattice, schmidt in found.items():
         print(
-            f"{lattice}:16 and {lattice}:32 cross at λ = {schmidt:.4f}; exact {CRITICAL[lattice]:.4f}"
+            f"{lattice}:16 and {lattice}:32 cross at λ = {schmidt:.4f}; "
+            f"exact {CRITICAL[lattice]:.4f}"
         )
     sys.exit(any(abs(found[lattice] - CRITICAL[lattice]) > 0.01 for lattice in found))

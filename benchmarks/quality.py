@@ -81,7 +81,7 @@ def follows_published(
 ) -> Iterator[Check]:
     """Means over distances at each λ, allowing three standard errors of their difference."""
     (own, own_error), (other, other_error) = _averaged(ours), _averaged(theirs)
-    noise = 3 * np.sqrt(own_error**2 + other_error**2)
+    noise = 3 * (own_error**2 + other_error**2) ** 0.5
     room_e, room_n = (TIE, 0) if strict else (0.02, 0.05)
     for schmidt in own["lambda"].values:
         a, b, error = (side.sel({"lambda": schmidt}) for side in (own, other, noise))

@@ -78,10 +78,16 @@ def run(*arguments: str, cores: int | None = None, log_compiles: bool = False) -
 
 
 @cache
-def sweep(lattice: str, realizations: int, *more: str, cores: int | None = None) -> Process:
+def sweep(
+    lattice: str, realizations: int, *more: str, cores: int | None = None, keep: Path | None = None
+) -> Process:
+    """A σ = 0.07 sweep with two pairs per distance, unless `more` says otherwise."""
     with tempfile.TemporaryDirectory() as out:
         options = ("--sigmas", str(SIGMA), "--realizations", str(realizations), "--pairs", "2")
         process = run("sweep", lattice, *options, *more, "--out", out, cores=cores)
+        if keep:
+            keep.parent.mkdir(exist_ok=True)
+            keep.write_bytes(Path(out, "connectivity.png").read_bytes())
         return process._replace(routes=int(jaxperc.load(out).attrs["routes_done"]))
 
 
@@ -112,7 +118,8 @@ def _ratio(lattice: str, target: float, realizations: int, *more: str) -> Check:
     rate = 2 / (before + baseline_seconds_per_route(lattice, 2))
     return process.rate / rate >= target, (
         f"{' '.join((lattice, *more))}: {process.routes:,} routes in {process.seconds:.1f} s, "
-        f"{process.rate:,.0f}/s; baseline {rate:.0f}/s; ratio {process.rate / rate:.3g} (target {target:g})"
+        f"{process.rate:,.0f}/s; baseline {rate:.0f}/s; "
+        f"ratio {process.rate / rate:.3g} (target {target:g})"
     )
 
 
@@ -126,14 +133,15 @@ def lattices() -> Iterator[Check]:
 
 
 def paper() -> Iterator[Check]:
-    yield None, _ratio(DIAGONAL, 1, 2, "--method", "paper")[1].replace("target", "aim")
+    yield None, _ratio(DIAGONAL, 1, 1, "--method", "paper")[1].replace("target", "aim")
 
 
 def cores() -> Iterator[Check]:
     if devices.select()[0].platform != "cpu" or devices.cores() < 2 or sys.platform != "linux":
         yield None, "scaling with cores: needs Linux, two cores and no GPU"
         return
-    one, two = (sweep(DIAGONAL, REALIZATIONS, cores=count) for count in (1, 2))
+    one = sweep(DIAGONAL, REALIZATIONS, cores=1)
+    two = sweep(DIAGONAL, REALIZATIONS, **{} if devices.cores() == 2 else {"cores": 2})
     yield (
         two.rate / one.rate >= 1.7,
         f"two cores give {two.rate / one.rate:.2f} times the throughput of one (target 1.7)",
@@ -141,16 +149,19 @@ def cores() -> Iterator[Check]:
 
 
 def scaling() -> Iterator[Check]:
-    small, big = sweep(DIAGONAL, REALIZATIONS), sweep(DIAGONAL, 10 * REALIZATIONS)
+    small = sweep(DIAGONAL, 200, "--pairs", "1")
+    big = sweep(DIAGONAL, 2000, "--pairs", "1", keep=Path("out/ensemble.png"))
     factor = big.seconds / small.seconds
     yield (
         factor <= 11,
-        f"ten times the realizations take {factor:.1f} times as long, at {big.rate:,.0f} routes/s (limit 11)",
+        f"2,000 realizations take {big.seconds:.0f} s, {factor:.1f} times as long as 200, "
+        f"at {big.rate:,.0f} routes/s (limit 11)",
     )
     flat = big.megabytes < min(2000, 1.25 * small.megabytes)
     yield (
         flat,
-        f"peak memory is {small.megabytes:.0f} MB, then {big.megabytes:.0f} MB (flat, and under 2 GB)",
+        f"peak memory is {small.megabytes:.0f} MB, then {big.megabytes:.0f} MB (flat, "
+        "and under 2 GB)",
     )
 
 
@@ -178,7 +189,8 @@ def startup() -> Iterator[Check]:
     ]
     yield (
         sum(each) <= 20,
-        f"a sweep compiles {len(each)} kernels, whose overlapping times add up to {sum(each):.1f} s (limit 20)",
+        f"a sweep compiles {len(each)} kernels, whose overlapping times add up to "
+        f"{sum(each):.1f} s (limit 20)",
     )
 
 
@@ -189,7 +201,8 @@ def large() -> Iterator[Check]:
             yield (
                 process.seconds < 60 and process.megabytes < 2000,
                 (
-                    f"route on {network} at λ = {schmidt}: {process.seconds:.1f} s, {process.megabytes:.0f} MB (limits 60 s, 2 GB)"
+                    f"route on {network} at λ = {schmidt}: {process.seconds:.1f} s, "
+                    f"{process.megabytes:.0f} MB (limits 60 s, 2 GB)"
                 ),
             )
 

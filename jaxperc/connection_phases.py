@@ -92,7 +92,7 @@ class Phases:
 
 
 def _staircase(programs: np.ndarray) -> list[tuple[float, str]]:
-    """The threshold and failing strategy of each protocol that is the cheapest somewhere above ½."""
+    """The threshold and failing strategy of each protocol that is somewhere the cheapest."""
     options = []
     for program in {program.tobytes(): program for program in programs}.values():
         strategy = strategies.on_equal_links(to_tree(program[program != EMPTY].tolist()))

@@ -35,7 +35,7 @@ def _highest_in_each(component: NDArray[np.int32], score: NDArray[np.int32]) -> 
 
 
 def outskirts(matrix: csr_array) -> tuple[int, int]:
-    """A node far out, and its distance from the node farthest from it: at least half the diameter."""
+    """A node far out, and a distance from it that is at least half the diameter."""
     component = components(matrix)
     hops = np.zeros_like(component)
     for _ in range(3):

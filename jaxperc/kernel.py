@@ -17,7 +17,9 @@ import numpy as np
 # operations over cores that are already busy with chunks of their own.
 # Leave xla_cpu_copy_insertion_use_region_analysis off: it miscompiles the growth kernel.
 CPU_OPTIONS: dict[str, str | int] = {
-    "xla_disable_hlo_passes": "cse_barrier_expander,tree_reduction_rewriter,cpu-parallel-task-assigner",
+    "xla_disable_hlo_passes": (
+        "cse_barrier_expander,tree_reduction_rewriter,cpu-parallel-task-assigner"
+    ),
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_parallel_codegen_split_count": 2,
 }
@@ -30,7 +32,7 @@ MOST_KEPT = 96
 
 
 stop_signal: ContextVar[threading.Event | None] = ContextVar("stop_signal", default=None)
-"""Once this event is set, the next kernel call raises CancelledError, so long work ends promptly."""
+"""Once this event is set, the next kernel call raises CancelledError, so work ends promptly."""
 
 
 def check_stop() -> None:
@@ -144,7 +146,7 @@ def in_batches(
     for start in range(0, len(order), size):
         items = order[start : start + size]
         padded = np.concatenate([items, np.full(size - len(items), items[-1])])
-        batch = run(structure.unflatten([leaf[padded] for leaf in leaves]), len(items))
+        batch = run(jax.tree.unflatten(structure, [leaf[padded] for leaf in leaves]), len(items))
         if results is None:
             results = jax.tree.map(lambda x: np.empty((len(order), *x.shape[1:]), x.dtype), batch)
         for whole, part in zip(jax.tree.leaves(results), jax.tree.leaves(batch), strict=True):

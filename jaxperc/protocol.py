@@ -81,11 +81,11 @@ def _in_order(network: Network, series: Part, start: int) -> list[tuple[Part | i
 
     A loop, where the series comes back to a node, only does harm, and is left out.
     """
-    leaving = defaultdict(list)
+    leaving: dict[int, list[tuple[Part | int, int]]] = defaultdict(list)
     for part in series.inputs:
         if len(ends := _ends(network, part)) == 2:
             for node in ends:
-                leaving[node].append((part, *ends - {node}))
+                leaving[node].append((part, sum(ends) - node))
     came_by: dict[int, tuple[Part | int, int]] = {}
     reached = [start]
     for node in reached:

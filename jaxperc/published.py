@@ -1,4 +1,4 @@
-"""Read the result files of the paper's authors (github.com/andreadegirolamo99/QNets), to compare."""
+"""Read the result files of the paper's authors, from github.com/andreadegirolamo99/QNets."""
 
 import os
 from pathlib import Path

@@ -117,11 +117,12 @@ class Route:
             lines += ["", "Frontier:", "  links  entanglement  integrity  connectivity"]
             for r in self.frontier:
                 lines.append(
-                    f"  {r.links:5}  {r.entanglement:12.6f}  {r.integrity:9.4f}  {r.connectivity:12.4f}"
+                    f"  {r.links:5}  {r.entanglement:12.6f}  {r.integrity:9.4f}  "
+                    f"{r.connectivity:12.4f}"
                 )
         perfect = " (perfect)" if self.schmidt == 0.5 else ""
         result = (
             f"λ = {self.schmidt:.6g}{perfect}, entanglement E = {self.entanglement:.6g}, links N = "
             f"{self.links}, integrity {self.integrity:.4g}, connectivity {self.connectivity:.4g}"
         )
-        return "\n".join([*lines, "", result, self._verdict()])
+        return "\n".join([*lines, "", result, self._verdict(), *(f"Note: {n}" for n in self.notes)])

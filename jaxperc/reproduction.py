@@ -28,7 +28,7 @@ class Workload(NamedTuple):
 
 
 FULL = Workload("all", "all", 10)
-SAMPLED = Workload(96, 2, 32)
+SAMPLED = Workload(48, 2, 16)
 SAMPLED_FOR_PAPER = Workload(1, 1, 2)
 """The paper's own method costs about a hundred times as much for each route."""
 
@@ -39,7 +39,7 @@ def _forecast(options: dict[str, Any]) -> str:
     pairs = sum(table.drawn(distance) for table in tables for distance in table.distances)
     routes = pairs * POINTS * (1 + len(SIGMAS) * FULL.realizations)
     slow = options["method"] == "paper"
-    trial = {
+    trial: dict[str, Any] = {
         **options,
         "sigmas": SIGMAS[-1],
         "pairs": 2 if slow else 16,
@@ -48,12 +48,12 @@ def _forecast(options: dict[str, Any]) -> str:
     }
     trial |= {"lambdas": "0.5:1:6"} if slow else {}
     lattice = next(iter(authors.LATTICES))
-    sweep(lattice, **trial | {"realizations": 1, "distances": 2})
+    sweep(lattice, **{**trial, "realizations": 1}, distances=2)
     start = time.perf_counter()
     timed = sweep(lattice, **trial).attrs["routes_done"]
     minutes = (time.perf_counter() - start) * routes / timed / 60
     duration = f"{minutes / 60:.1f} hours" if minutes >= 120 else f"{minutes:.0f} minutes"
-    return f"The full workload is {routes:,} routes. It will take about {duration} here, and can be resumed."
+    return f"The full workload is {routes:,} routes. It will take about {duration} here."
 
 
 def reproduce(

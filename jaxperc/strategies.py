@@ -1,4 +1,4 @@
-"""Strategies: protocols on equal links, by name, and the Schmidt values up to which they are perfect."""
+"""Strategies, which are protocols on equal links: their names and their thresholds."""
 
 import re
 from collections import Counter
@@ -18,9 +18,9 @@ PAPER_STRATEGIES = ("2S,2D", "1S,2D", "2S+1SS,3D", "3S,3D", "2S,3D", "4S,4D", "3
 MAX_STATES, MAX_NESTING = 10_000, 100
 
 FORMS = (
-    "The accepted forms are the paper's, such as 2S,2D or 2S+1SS,3D, in which nS counts paths of one "
-    "swap, nSS paths of two swaps, and nD all the distilled states, the rest being direct links; and "
-    "nested expressions, such as distill(link,swap(link,link))."
+    "The accepted forms are the paper's, such as 2S,2D or 2S+1SS,3D, in which nS counts paths of "
+    "one swap, nSS paths of two swaps, and nD all the distilled states, the rest being direct "
+    "links; and nested expressions, such as distill(link,swap(link,link))."
 )
 
 _WORDS = {"swap": SWAP, "distill": DISTILL, "distil": DISTILL}

@@ -10,9 +10,9 @@ import sys
 from pathlib import Path
 
 import pytest
-from examples import COMMAND
 
 import jaxperc
+from examples import COMMAND
 from jaxperc.cli import commands
 
 ROOT = Path(__file__).parents[1]

@@ -62,8 +62,8 @@ def ascend(
         mean = 1 - 2 * reached.reshape(starts, -1).mean(axis=1)
         return -mean.sum(), mean
 
-    # One scale for all links keeps the gradient's direction, so the projection has the right rest points.
-    optimizer = optax.sgd(optax.cosine_decay_schedule(step_size, steps), momentum=0.6)  # type: ignore[arg-type]
+    # One scale for all links keeps the gradient's direction, so projected steps rest at optima.
+    optimizer = optax.sgd(optax.cosine_decay_schedule(step_size, steps), momentum=0.6)
 
     def step(carry: tuple, _: None) -> tuple[tuple, None]:
         point, state, best, best_mean = carry

@@ -35,7 +35,7 @@ class Objective:
     device: jax.Device
 
     def drawn(self, schmidt: Floats, draws: range) -> Floats:
-        """[designs, draws, links]: the links of each design in these realizations of the disorder."""
+        """[designs, draws, links]: each design's links in these realizations."""
         draw = drawer(self.law, schmidt, self.sigma, self.seed, self.network.links, self.device)
         return np.stack([draw(number) for number in draws], axis=1)
 

@@ -119,7 +119,8 @@ def _checked_budget(budget: float | None, present: Floats, floor: Floats) -> flo
         )
     if total < floor.sum() - 1e-9:
         raise InputError(
-            f"--budget {total:g} is impossible with --upgrade-only: the links already hold {floor.sum():.6g}."
+            f"--budget {total:g} is impossible with --upgrade-only: "
+            f"the links already hold {floor.sum():.6g}."
         )
     return float(total)
 
@@ -214,11 +215,13 @@ def design(
     affordable = present.sum() <= total + 1e-9
     if not affordable:
         notes += (
-            "The budget is below the present total, so the start is the present network scaled down to it.",
+            "The budget is below the present total, "
+            "so the start is the present network scaled down to it.",
         )
     elif upgrade_only and total <= floor.sum() + 1e-9:
         notes += (
-            "With --upgrade-only there is nothing to spend. Raise --budget above the present total.",
+            "With --upgrade-only there is nothing to spend. "
+            "Raise --budget above the present total.",
         )
 
     central, noise = rules.betweenness(net, chosen), rng.random((starts, net.links))

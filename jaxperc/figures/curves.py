@@ -89,14 +89,14 @@ def by_distance(
     axes: Axes, results: xr.Dataset, measure: str, name_thresholds: bool = True
 ) -> None:
     """One panel, from the results at one σ."""
-    distances = results["distance"].values
+    distances = results["distance"].values.tolist()
     mean, error = results[f"{measure}_mean"], results[f"{measure}_sem"]
     if results.sizes["lambda"] == 1:
         axes.errorbar(distances, mean.values[0], error.values[0], color=BLUE, marker="o", capsize=3)
         axes.set(xlabel="Distance d", ylabel=LABELS[measure], ylim=(0, 1.03))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     else:
-        for index, colour in enumerate(distance_colours(distances).to_rgba(distances)):
+        for index, colour in enumerate(distance_colours(distances).to_rgba(np.array(distances))):
             band(axes, mean[:, index], error[:, index], colour)
         frame(axes, results, measure, name_thresholds)
     note = f"σ = {float(results['sigma']):g}"

@@ -22,7 +22,14 @@ MOST_LABELS = 60
 
 def _backdrop(axes: Axes, points: Points, curves: Points) -> None:
     axes.add_collection(LineCollection(list(curves), colors="0.85", linewidths=0.7, zorder=1))
-    axes.scatter(*points.T, s=min(14, 3000 / len(points)), color="0.35", linewidths=0, zorder=3)
+    axes.scatter(
+        points[:, 0],
+        points[:, 1],
+        s=min(14, 3000 / len(points)),
+        color="0.35",
+        linewidths=0,
+        zorder=3,
+    )
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.07)
     axes.set_axis_off()
@@ -32,7 +39,8 @@ def _name_nodes(
     axes: Axes, network: Network, points: Points, nodes: Iterable[int], marked: Iterable[int]
 ) -> None:
     marked = set(marked)
-    axes.scatter(*points[sorted(marked)].T, s=80, color=ORANGE, edgecolors="black", zorder=4)
+    x, y = points[sorted(marked)].T
+    axes.scatter(x, y, s=80, color=ORANGE, edgecolors="black", zorder=4)
     for node in sorted({*nodes, *marked}):
         axes.annotate(
             literal(network.nodes[node]),
@@ -95,7 +103,7 @@ def draw_route(network: Network, route: Route, path: str | os.PathLike[str]) -> 
 def draw_design(
     network: Network, panels: dict[str, np.ndarray], marked: Iterable[int], folder: Path, name: str
 ) -> list[Path]:
-    """A panel for each titled set of Schmidt values, with a link's entanglement as colour and width."""
+    """A panel for each titled set of Schmidt values, with entanglement as colour and width."""
     points, figure = node_positions(network), new_figure(1 + 5.2 * len(panels), 5.6)
     curves, all_axes = link_curves(network, points), figure.subplots(1, len(panels))
     for axes, (title, schmidt) in zip(all_axes, panels.items(), strict=True):

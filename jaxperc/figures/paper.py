@@ -1,6 +1,7 @@
 """The figures of the paper: four panels for each lattice, and the success-probability map."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -43,7 +44,7 @@ class _Panels:
             s: published.as_in_the_paper(m["entanglement"], m["links"]) for s, m in means.items()
         }
 
-    def _legend(self, axes: Axes, overlaid: bool, **place: object) -> None:
+    def _legend(self, axes: Axes, overlaid: bool, **place: Any) -> None:
         handles = axes.get_legend_handles_labels()[0]
         if overlaid:
             handles.append(Line2D([], [], color="black", label="published", **DOTS))  # type: ignore[arg-type]
@@ -52,7 +53,7 @@ class _Panels:
 
     def by_distance(self, figure: FigureBase, rows: list[tuple[float, str]]) -> None:
         column = figure.subplots(len(rows), sharex=True, squeeze=False)[:, 0]
-        distances = self.ours[0]["distance"].values
+        distances = self.ours[0]["distance"].values.tolist()
         colours = curves.distance_colours(distances)
         for axes, (sigma, measure) in zip(column, rows, strict=True):
             curves.by_distance(axes, self.ours[sigma], measure, axes is column[0])
@@ -107,7 +108,7 @@ def draw_lattice(name: str, ours: BySigma, theirs: BySigma, folder: Path) -> lis
     together, paths = new_figure(12.4, 10.4), []
     together.suptitle(title)
     for part, letter, (label, draw) in zip(
-        together.subfigures(2, 2).flat, "abcd", drawings.items(), strict=True
+        together.subfigures(2, 2, squeeze=False).flat, "abcd", drawings.items(), strict=True
     ):
         draw(part)
         part.suptitle(f"({letter})", x=0.03, fontweight="bold")

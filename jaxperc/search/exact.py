@@ -60,7 +60,7 @@ def enumerate_protocols(ends: Ints, schmidt: Floats) -> Protocols:
     count, nodes = len(ends), np.unique(ends)
     link, sets = np.arange(count), np.arange(1 << count)
     low, high = np.sort(ends, axis=1).T
-    known = Protocols(low, high, 1 << link, schmidt - 0.5, link, link, link)
+    known = Protocols._make((low, high, 1 << link, schmidt - 0.5, link, link, link))
 
     def pair_of(some: Protocols) -> np.ndarray:
         first, second = np.searchsorted(nodes, some.low), np.searchsorted(nodes, some.high)
@@ -84,12 +84,14 @@ def enumerate_protocols(ends: Ints, schmidt: Floats) -> Protocols:
                     new = _combinations(known, some, right, node)
                     held = within[new.links, pair_of(new)]
                     keep = (new.imperfection < held - TIE) | ((new.imperfection == 0) & (held > 0))
-                    better.append(Protocols(*(field[keep] for field in new)))
+                    better.append(Protocols._make(field[keep] for field in new))
         if better:
             new = _joined(better)
             order = np.argsort(new.imperfection, kind="stable")
             key = (pair_of(new) << count | new.links)[order]
-            new = Protocols(*(field[order[np.unique(key, return_index=True)[1]]] for field in new))
+            new = Protocols._make(
+                field[order[np.unique(key, return_index=True)[1]]] for field in new
+            )
             within[new.links, pair_of(new)] = new.imperfection
             known = _joined([known, new])
     return known

@@ -132,8 +132,9 @@ class Search(ABC):
         self.lanes = devices.lanes(device, network.links)
 
     @classmethod
-    def check(cls, network: Network) -> None:  # noqa: B027
+    def check(cls, network: Network) -> None:
         """Refuse a network that the method cannot search."""
+        return
 
     @classmethod
     def route_samples(cls, links: int, distance: int) -> int:

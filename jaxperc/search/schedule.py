@@ -8,7 +8,7 @@ from itertools import count
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from jaxperc import seeds
 from jaxperc.search.problem import Floats, Found, Ints, Problem
@@ -104,7 +104,7 @@ def _style(
         return np.where(perfect, dice.log_uniform(*at_perfect), dice.log_uniform(*elsewhere))
 
     tolerance = dice.log_uniform(5e-3, 1.5e-2) * dice.log_uniform(effort**-1, 1)
-    usual = {
+    usual: dict[str, ArrayLike] = {
         "toll": either((0.7, 0.98), (0.03, 0.5)),
         "spread": either((0.01, 0.2), (0.03, 0.6)),
         "whim": dice.log_uniform(0.02, 0.2),

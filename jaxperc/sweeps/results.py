@@ -91,15 +91,16 @@ def describe(results: xr.Dataset) -> str:
     table = (
         results[names].isel({"lambda": slice(None, None, stride)}).mean("distance").to_dataframe()
     )
-    for (sigma, schmidt), row in table.reorder_levels(["sigma", "lambda"]).sort_index().iterrows():  # type: ignore[misc]
+    for (sigma, schmidt), row in table.reorder_levels(["sigma", "lambda"]).sort_index().iterrows():
         cells = "  {:12.4f}  {:7.1f}  {:9.4f}  {:12.4f}".format(*row).replace("nan", "  –")
-        lines.append(f"  {sigma:6g}  {schmidt:6.4g}{cells}")  # type: ignore[has-type]
+        lines.append(f"  {sigma:6g}  {schmidt:6.4g}{cells}")
     if facts["unreachable_pairs"]:
         lines.append(
             f"{facts['unreachable_pairs']:,} pairs have no path, and are left out of all means."
         )
     if facts["samples_cut_short"]:
         lines.append(
-            f"{facts['samples_cut_short']:,} samples stopped growing early, at the limit on a protocol's size."
+            f"{facts['samples_cut_short']:,} samples stopped growing early, "
+            "at the limit on a protocol's size."
         )
     return "\n".join(lines)

@@ -87,7 +87,7 @@ class _Run:
         while True:
             results = self.finish(study)
             worst = float(results[f"{name}_sem"].where(results["sigma"] > 0).max())
-            state = f"The largest error of {name} is {worst:.3g} after {study.realizations} realizations"
+            state = f"The worst {name} error is {worst:.3g} at {study.realizations} realizations"
             results.attrs |= {"target_error": target, "target_error_met": int(worst < target)}
             if worst < target or study.realizations >= cap:
                 self.say(
@@ -147,9 +147,12 @@ def _resumed(folder: Path, study: Study, may_exceed: bool) -> Study:
 def _announcement(study: Study, pool: Pool) -> str:
     network, settings = study.network, study.settings
     lines = [
-        f"{network.name}: {len(network.nodes):,} nodes, {network.links:,} links. Running on {pool.description}.",
-        f"{study.routes(study.groups):,} routes by method {settings.method}: {len(study.lambdas)} λ, "
-        f"{len(settings.sigmas)} σ, {study.realizations} realization(s), {sum(study.drawn):,} pairs each.",
+        f"{network.name}: {len(network.nodes):,} nodes, {network.links:,} links. "
+        f"Running on {pool.description}.",
+        f"{study.routes(study.groups):,} routes by method {settings.method}: "
+        f"{len(study.lambdas)} λ, "
+        f"{len(settings.sigmas)} σ, {study.realizations} realization(s), "
+        f"{sum(study.drawn):,} pairs each.",
     ]
     return "\n".join([*lines, *(f"Note: {note}" for note in network.notes)])
 

@@ -26,9 +26,7 @@ Groups = NDArray[np.int32]
 
 
 def _nullable(array: NDArray[np.float64] | None) -> Any:
-    return (
-        None if array is None else np.where(np.isfinite(array), array.astype(object), None).tolist()
-    )
+    return None if array is None else np.where(np.isfinite(array), array, np.array(None)).tolist()
 
 
 @dataclass(frozen=True)
@@ -130,7 +128,8 @@ class Study:
         changes = self.settings.differences(stored.settings)
         if (len(own.nodes), own.links) != (len(other.nodes), other.links):
             changes.append(
-                f"the network is {other.name} ({len(other.nodes)} nodes, {other.links} links) there "
+                f"the network is {other.name} ({len(other.nodes)} nodes, "
+                f"{other.links} links) there "
                 f"and {own.name} ({len(own.nodes)} nodes, {own.links} links) here"
             )
         elif own.nodes != other.nodes or not np.array_equal(own.ends, other.ends):

@@ -1,4 +1,4 @@
-"""Classical entanglement percolation: each link turns perfect with probability 2(1 − λ), or is lost."""
+"""Classical percolation: each link turns perfect with probability 2(1 − λ), or is lost."""
 
 import jax.numpy as jnp
 from jax import lax

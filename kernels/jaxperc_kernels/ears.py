@@ -74,7 +74,7 @@ def link_costs(
 def look_around(tree: Tree, element: Index, window: int, go: Mask, far: Mask) -> tuple[Side, Side]:
     """The chain to the left and to the right. Where `far`, the last place is the chain's end."""
 
-    def outward(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+    def outward(carry: tuple) -> tuple:
         count, at, weight, elements, weights = carry
         place = jnp.minimum(count, window - 1)
         elements = elements.at[place].set(jnp.where(at != NONE, at, elements[place]))

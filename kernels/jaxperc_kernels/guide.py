@@ -10,7 +10,6 @@ from jaxperc_kernels.algebra import imperfection, swap
 from jaxperc_kernels.lanes import NONE, Index, Real, apart, jitter, look_up, pick, rows
 from jaxperc_kernels.shortest import FAR, Graph, follow, relax, way_back
 
-
 NEAR_MISS = 0.02
 """What any imperfect hop counts as, on top of its imperfection."""
 STURDY = 0.3

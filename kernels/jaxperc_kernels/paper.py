@@ -76,7 +76,7 @@ class Walk(NamedTuple):
 class WeakHops(NamedTuple):
     """The hops of the main walk that were not perfect."""
 
-    count: Index
+    size: Index
     number: Int[Array, "stops lanes"]
     start: Int[Array, "stops lanes"]
     goal: Int[Array, "stops lanes"]
@@ -169,9 +169,9 @@ def _step(local: Local, routes: Routes, distance: Array, state: Sample) -> Sampl
     )
     before = pick(weak.schmidt, walk.stage)
     repaired = apart(jnp.where(arrives, clamp(before * (PERFECT + moved.imperfection)), before))
-    new = jnp.where(main & moves & (reached > PERFECT), weak.count, NONE)
+    new = jnp.where(main & moves & (reached > PERFECT), weak.size, NONE)
     weak = WeakHops(
-        weak.count + (new != NONE),
+        weak.size + (new != NONE),
         put(weak.number, new, walk.hops),
         put(weak.start, new, walk.node),
         put(weak.goal, new, node),
@@ -193,7 +193,7 @@ def _step(local: Local, routes: Routes, distance: Array, state: Sample) -> Sampl
         tag=tag,
         lost=state.lost + jnp.where(over & ~main & ~again, weight(repaired - PERFECT), 0),
         links=state.links + jnp.where(arrives, moved.links, 0),
-        done=state.done | (main & fails) | (over & (stage == weak.count)),
+        done=state.done | (main & fails) | (over & (stage == weak.size)),
     )
 
 
@@ -238,7 +238,7 @@ def sample_walks(
         # Tags and weak hops need no reset, since they are written before they are read.
         new = beginning(number)._replace(weak=None, tag=None)  # type: ignore[arg-type]
         mixed = jax.tree.map(mix, new, state._replace(weak=None, tag=None))  # type: ignore[arg-type]
-        weak = state.weak._replace(count=jnp.where(fresh, 0, state.weak.count))
+        weak = state.weak._replace(size=jnp.where(fresh, 0, state.weak.size))
         return mixed._replace(weak=weak, tag=state.tag)
 
     return run_queue(

@@ -166,7 +166,7 @@ def settle(tree: Tree, new_block: Mask) -> Tree:
     # A new stretch has its old sensitivities, and a new ear has yet to inherit them.
     inherited = jnp.stack([jnp.ones_like(tree.total), pick(tree.sensitivity, newest)])
 
-    def climb(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+    def climb(carry: tuple) -> tuple:
         chain, change, weight, branch, sensitivity = carry
         block, moving = chain >> 1, chain != TRUNK
         sides = jnp.stack([2 * block, 2 * block + 1])
@@ -223,4 +223,4 @@ def to_programs(token: Int[Array, "jobs rows"], order: Int[Array, "jobs rows"]) 
     )
     programs = in_order(token, place, 2 * capacity)
     length = 2 * (token >= 0).sum(axis=1, where=order != NONE, keepdims=True) - 1
-    return jnp.where((programs == EMPTY) & (rows(2 * capacity).T < length), SWAP, programs)
+    return jnp.where((programs == EMPTY) & (length > rows(2 * capacity).T), SWAP, programs)

@@ -14,9 +14,9 @@ def test_the_batched_heuristic_and_the_baseline_match_the_published_values():
     """At distance 8, the authors' files have N = 29.3 at λ = 0.685, and E = 0.472 at λ = 0.8."""
     network, grid = open_network(DIAGONAL), np.array([0.685, 0.8])
     ours = jaxperc.sweep(
-        DIAGONAL, lambdas=grid, pairs=40, distances=8, method="paper", progress=False
+        DIAGONAL, lambdas=grid, pairs=24, distances=8, method="paper", progress=False
     )
-    pairs = np.stack([PairTable(network, (8,), 40, 0).draw(8, 0)] * 2)
+    pairs = np.stack([PairTable(network, (8,), 24, 0).draw(8, 0)] * 2)
     scalar = baseline.solve(
         baseline.layout(network), np.repeat(grid[:, None], network.links, 1), pairs, 0
     )

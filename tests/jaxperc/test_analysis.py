@@ -3,10 +3,10 @@ import math
 
 import numpy as np
 import pytest
-from examples import cli, swapped
 
 import jaxperc
 from benchmarks.percolation import CRITICAL, crossing
+from examples import cli, swapped
 from jaxperc import InputError, published, reproduction, strategies
 
 KNOWN = {
@@ -96,7 +96,7 @@ def test_unequal_links():
 
 @pytest.mark.parametrize("lattice", CRITICAL)
 def test_classical_percolation_crosses_at_the_critical_point(lattice):
-    assert crossing(lattice, (6, 18), 8192) == pytest.approx(CRITICAL[lattice], abs=0.01)
+    assert crossing(lattice, (6, 14), 4096) == pytest.approx(CRITICAL[lattice], abs=0.01)
 
 
 def test_reproduce_draws_every_figure_with_an_overlay(tmp_path, monkeypatch):

@@ -2,9 +2,9 @@ import json
 
 import numpy as np
 import pytest
-from examples import cli, graph_of, random_network
 
 import jaxperc
+from examples import cli, graph_of, random_network
 from jaxperc import InputError
 
 
@@ -41,7 +41,7 @@ def test_corner_to_corner_from_the_command_line(tmp_path):
     assert answer["before"] < 0.3
     assert answer["after"] >= 0.99
     assert answer["spent"] <= answer["budget"] + 1e-9 == pytest.approx(24)
-    assert jaxperc.route(tmp_path / "network.csv", 0, 35, method="paths").entanglement >= 0.99
+    assert jaxperc.route(tmp_path / "network.csv", 0, 35).entanglement >= 0.99
     assert (tmp_path / "design.png").exists()
     with pytest.raises(InputError, match="would be overwritten"):
         design("square:6", lambda_=0.8, out=tmp_path)

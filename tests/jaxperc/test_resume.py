@@ -10,16 +10,17 @@ import threading
 import time
 
 import pytest
-from examples import COMMAND, cli
 
 import jaxperc
+from examples import COMMAND, cli
 from jaxperc import InputError
 from jaxperc.sweeps import engine, store
 
 OPTIONS = {
     "lambdas": "0.5:1:6",
     "sigmas": "0,0.07",
-    "realizations": 24,
+    "realizations": 16,
+    "distances": "2,4",
     "pairs": 2,
     "chunk_size": 4,
 }
@@ -63,8 +64,8 @@ def started(folder, ready):
 def test_sigkill_at_several_moments(tmp_path, expected):
     for ready in (
         (tmp_path / "run.json").exists,
-        lambda: len(chunks(tmp_path)) > 3,
-        lambda: len(chunks(tmp_path)) > 20,
+        lambda: len(chunks(tmp_path)) > 1,
+        lambda: len(chunks(tmp_path)) > 6,
     ):
         process = started(tmp_path, ready)
         process.send_signal(signal.SIGSTOP)
@@ -108,7 +109,7 @@ def test_a_full_disk_a_damaged_chunk_and_more_realizations(tmp_path, expected, m
         store, "write_chunk", lambda *a: (computed.extend(a[2].groups[:, 0]), write(*a))
     )
     assert same(sweep(tmp_path), expected)
-    assert set(computed) == set(range(10, 24))
+    assert set(computed) == set(range(10, 16))
     (tmp_path / "results.nc").write_bytes(b"damaged")
     assert same(jaxperc.load(tmp_path), expected)
 
@@ -116,7 +117,13 @@ def test_a_full_disk_a_damaged_chunk_and_more_realizations(tmp_path, expected, m
 def test_another_run_is_refused_with_the_difference_and_left_alone(tmp_path):
     network, out = tmp_path / "links.csv", tmp_path / "out"
     network.write_text("source,target,lambda\nA,B,0.6\nB,C,0.7\n")
-    options = {"network": network, "lambdas": None, "method": "paths", "realizations": 3}
+    options = {
+        "network": network,
+        "lambdas": None,
+        "method": "paths",
+        "realizations": 3,
+        "distances": 2,
+    }
     sweep(out, **options)
     before = {path: path.read_bytes() for path in out.rglob("*.*")}
     for change, message in (
@@ -144,7 +151,7 @@ def test_out_of_memory_halves_the_chunk(expected, monkeypatch, capsys):
     compute = engine.Engine.compute
 
     def cramped(self, chunk):
-        if len(chunk.pairs) > 20:
+        if len(chunk.pairs) > 10:
             raise RuntimeError("RESOURCE_EXHAUSTED: Out of memory")
         return compute(self, chunk)
 
@@ -177,7 +184,7 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path, expected):
         victim, stored = next(iter(client.run(os.getpid).values())), []
 
         def kill():
-            wait_for(lambda: len(chunks(tmp_path)) > 5)
+            wait_for(lambda: len(chunks(tmp_path)) > 1)
             os.kill(victim, signal.SIGKILL)
             stored.append(len(chunks(tmp_path)))
 

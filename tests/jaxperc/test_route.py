@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import networkx as nx
 import numpy as np
 import pytest
-from examples import check_answer, cli, graph_of, random_network
 
 import jaxperc
+from examples import check_answer, cli, graph_of, random_network
 from jaxperc import InputError
 
 
@@ -97,7 +97,8 @@ def test_help_needs_no_jax_and_importing_changes_no_setting():
     code = (
         "import sys, jaxperc.cli; assert not {'jax', 'numpy'} & set(sys.modules); import jax;"
         "before = dict(jax.config.values); [getattr(jaxperc, name) for name in jaxperc.__all__];"
-        "assert all(jax.config.values[k] == v for k, v in before.items()); assert not jax.live_arrays()"
+        "assert all(jax.config.values[k] == v for k, v in before.items()); "
+        "assert not jax.live_arrays()"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 

@@ -8,9 +8,9 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 import pytest
-from examples import graph_of, swapped
 
 import jaxperc
+from examples import graph_of, swapped
 from jaxperc import InputError
 from jaxperc.sweeps import pairs as pair_tables
 from jaxperc_topologies.sources import open_network
@@ -125,7 +125,7 @@ count = []
 jax.monitoring.register_event_duration_secs_listener(
     lambda name, *_, **__: count.append(name) if name.endswith("backend_compile_duration") else None
 )
-jaxperc.sweep("square:4", lambdas="0.5:1:{}", sigmas=0.07, realizations={}, pairs={}, progress=False)
+jaxperc.sweep("square:4", lambdas="0.5:1:{}", sigmas=0.07, realizations={}, pairs={})
 print(len(count))
 """
     commands = ([sys.executable, "-c", code.format(*size)] for size in ((3, 1, 1), (41, 23, 5)))

@@ -1,9 +1,9 @@
 import jax
 import numpy as np
 import pytest
-from examples import graph_of, swapped
 
 import jaxperc
+from examples import graph_of, swapped
 from jaxperc.search.paper import local_tables
 from jaxperc_kernels import algebra, local
 from jaxperc_kernels.protocol import DISTILL, EMPTY, SWAP

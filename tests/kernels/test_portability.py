@@ -1,5 +1,7 @@
 """Every kernel must lower for CUDA, and give the same protocols however XLA is tuned."""
 
+import re
+
 import jax
 import numpy as np
 import pytest
@@ -38,7 +40,10 @@ def test_every_kernel_lowers_for_cuda_with_no_host_callback(monkeypatch):
                 *arguments, **dict(signature.static)
             )
         assert exported.platforms == ("cuda",)
-        assert "callback" not in exported.mlir_module()
+        assert not re.search(
+            r"custom_call @\S*callback|stablehlo\.(send|recv|infeed|outfeed)",
+            exported.mlir_module(),
+        )
 
 
 @pytest.mark.parametrize("quick", [False, True])

@@ -1,8 +1,8 @@
-"""Text in a CSV cell that a spreadsheet will not run as a formula."""
+"""Text in a CSV cell that a spreadsheet will not run as a formula, nor a reader skip."""
 
 import re
 
-_RISKY = re.compile(r"'*[=+\-@\t\r]")
+_RISKY = re.compile(r"'*[=+\-@\t\r#%]")
 
 
 def protect(text: str) -> str:

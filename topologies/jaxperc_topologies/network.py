@@ -63,7 +63,7 @@ class Network:
         """The links' own Schmidt values. It is an error if any link has none."""
         missing = np.flatnonzero(np.isnan(self.schmidt))
         if missing.size:
-            names = listing([self.link_name(link) for link in missing])
+            names = listing([self.link_name(link) for link in missing.tolist()])
             raise InputError(
                 f"{missing.size} of the {self.links} links of {self.name} have no Schmidt value "
                 f"({names}). {self.advice}"

@@ -33,7 +33,7 @@ def from_graph(graph: nx.Graph, labelled: bool) -> Records:
 
 
 def plain(key: object) -> str:
-    """An attribute's name without case, spaces or punctuation, so that its spellings compare equal."""
+    """An attribute's name without case, spaces or punctuation, so that spellings compare equal."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", str(key)).casefold())
 
 

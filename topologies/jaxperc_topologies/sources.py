@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import TypeAlias
 
 import networkx as nx
 
@@ -13,7 +14,7 @@ from jaxperc_topologies.readers import read_file
 from jaxperc_topologies.records import from_graph
 from jaxperc_topologies.values import ValueOptions
 
-Source = str | os.PathLike[str] | nx.Graph
+Source: TypeAlias = str | os.PathLike[str] | nx.Graph
 
 
 def open_network(source: Source, options: ValueOptions | None = None) -> Network:

@@ -203,7 +203,9 @@ def link_values(columns: Columns, options: ValueOptions, spans: Floats | None) -
         for key, kind in sources.items()
     }
     notes = [
-        f"{key!r} is read as each link's {QUANTITIES[kind].noun}." for key, kind in sources.items()
+        f"{key!r} is read as each link's {QUANTITIES[kind].noun}."
+        for key, kind in sources.items()
+        if key != "lambda"
     ]
     advice = "Give every link one value with --lambda (--lambdas in a sweep)"
     if sources:

@@ -52,7 +52,7 @@ def read_graphml(text: str) -> Records:
     }
 
     def attributes(element: ElementTree.Element) -> dict[str, Any]:
-        found = dict(defaults[element.tag])
+        found: dict[str, Any] = dict(defaults[element.tag])
         for data in element.findall("data"):
             if (label := data.findtext(".//NodeLabel")) is not None:
                 found.setdefault("label", label)

@@ -17,6 +17,7 @@ from jaxperc_topologies.values import LENGTH, QUANTITIES
 
 WHITESPACE = " "
 DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
+_INVISIBLE = {0x200B: None, 0xA0: " ", 0x202F: " "}
 PREAMBLE_ROWS = 200
 """How far down the header is looked for."""
 
@@ -87,7 +88,7 @@ def _rows(text: str, delimiter: str) -> list[Row]:
             ) from None
     rows = []
     for number, cells in lines:
-        cells = [unicodedata.normalize("NFC", cell.replace("\u200b", "")).strip() for cell in cells]
+        cells = [unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).strip() for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
@@ -196,6 +197,14 @@ def _headless(rows: list[Row], delimiter: str) -> tuple[list[LinkRecord], list[s
     if not data:
         raise InputError("it holds only comments, and no links.")
     width = max(Counter(len(row.cells) for row in data).items(), key=lambda item: item[::-1])[0]
+    numbered = len(data) > 2 and all(is_number(cell) for row in data[1:] for cell in row.cells[:2])
+    if any(plain(cell) in VALUE_NAMES for cell in data[0].cells[:2]) or (
+        numbered and not any(map(is_number, data[0].cells))
+    ):
+        raise InputError(
+            f"row {data[0].number} looks like a header or a title, but does not name the two "
+            "ends of a link. Call them source and target, or start the row with #."
+        )
     names = {cell for row in data for cell in row.cells[:2]}
     for row in rows:
         if (
@@ -212,7 +221,8 @@ def _headless(rows: list[Row], delimiter: str) -> tuple[list[LinkRecord], list[s
         if len(row.cells) != width or width < 2 or not all(row.cells[:2]):
             raise InputError(
                 f"row {row.number} has {sum(map(bool, row.cells))} field(s) where a link has "
-                f"{max(width, 2)}: {delimiter.join(row.cells)[:60]!r}. Start a comment with #, quote "
+                f"{max(width, 2)}: {delimiter.join(row.cells)[:60]!r}. Start a comment with #, "
+                "quote "
                 "names with spaces, or add the header source,target,lambda."
             )
     links = [
@@ -235,7 +245,9 @@ def _headed(
     for column, name in enumerate(names):
         if name in names[:column] and (name in VALUE_NAMES or names.index(name) in ends):
             raise InputError(f"row {rows[at].number} has two columns called {header[column]!r}.")
-    notes = [f"{header[ends[0]]!r} and {header[ends[1]]!r} are the ends of each link."]
+    notes = []
+    if (names[ends[0]], names[ends[1]]) != END_NAMES[0]:
+        notes.append(f"{header[ends[0]]!r} and {header[ends[1]]!r} are the ends of each link.")
     valued = [column for column, name in enumerate(names) if name in VALUE_NAMES]
     links, skipped = [], [row.number for row in rows[:at]]
     for row in rows[at + 1 :]:
@@ -243,7 +255,7 @@ def _headed(
         complete = all(cells[end] for end in ends)
         # Below a header, "#1" is a node's name, but "# text" or a row that is no link is a comment.
         spaced = re.match(r"[#%]+(\s|$)", cells[0])
-        unvalued = valued and not any(is_number(cells[column]) for column in valued)
+        unvalued = any(cells[column] and not is_number(cells[column]) for column in valued)
         comment = row.is_comment and (
             spaced or not complete or unvalued or len(cells) > len(header)
         )

@@ -38,6 +38,10 @@ def _decode(data: bytes) -> tuple[str, list[str]]:
         ) from None
     except UnicodeDecodeError as error:
         row = data.count(b"\n", 0, error.start) + 1
+        # Legacy text seldom holds valid UTF-8 sequences, so several of them mean damaged UTF-8.
+        valid = data.decode("utf-8", "ignore")
+        if len(valid) - len(valid.encode("ascii", "ignore")) > len(data) - len(valid.encode()):
+            encoding = encoding or "UTF-8"
         if encoding:
             raise InputError(
                 f"row {row} is not valid {encoding}. Save the file as UTF-8."
