@@ -80,7 +80,7 @@ def _best(
     routes = _undominated([_with_protocol(blank, network, program) for program in programs])
     notes = blank.notes
     if cut_short := sum(some.cut_short for some in found):
-        notes += (f"{cut_short} samples stopped growing early, at the limit on a protocol's size.",)
+        notes += (f"{cut_short} samples stopped growing early, at the limit on size or steps.",)
     return replace(routes[-1], frontier=routes if frontier else None, notes=notes)
 
 

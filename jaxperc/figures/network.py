@@ -70,7 +70,7 @@ def draw_route(network: Network, route: Route, path: str | os.PathLike[str]) -> 
     if route.protocol is not None:
         outcome = f"E = {route.entanglement:.4g} with {route.links} links"
         values, ticks = route.sensitivity, None
-        if values is not None:
+        if values is not None and any(values):
             label, limits, scale = "Sensitivity dE/dλ", (min(*values, -1e-3), 0.0), SCALE
         elif np.ptp(route.link_values) > 0:
             values, label, scale = (

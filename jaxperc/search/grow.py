@@ -51,7 +51,7 @@ class Grow(Search):
 
     @classmethod
     def route_samples(cls, links: int, distance: int) -> int:
-        return int(np.clip(2e6 // (links * (distance + 10)), 32, 4096))
+        return int(np.clip(2e6 // (links * (distance + 10)), 16 if distance > 50 else 32, 4096))
 
     @classmethod
     def frontier_samples(cls, samples: int, limits: int) -> int:

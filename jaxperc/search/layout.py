@@ -19,6 +19,10 @@ ROUTES, DETOURS = 5, 3
 WIDEST = 24
 """Guided walks leave out the many routes through a node with more links than this."""
 
+STEPS_PER_ROW = 4
+WORK = 20_000_000
+"""The most steps × links for one growth, which bounds its time on a large network."""
+
 SMALL_NODES, SMALL_LINKS, SMALL_DEGREE = 16, 31, 12
 """Networks within this size are all padded to it, so that they share their compiled kernels."""
 
@@ -61,7 +65,9 @@ def _shape(network: Network, lanes: int, thorough: bool) -> Shape:
         network.links + cycles,
         max(192, 16 * span, min(network.links * 9 // 16, 512)) * (2 if thorough else 1),
     )
-    return Shape(lanes, -(-rows // 32) * 32, min(MAX_WINDOW, span // 2 + 4), 2 * span + 8)
+    rows, longest = -(-rows // 32) * 32, 2 * span + 8
+    steps = min(STEPS_PER_ROW * rows, max(WORK // network.links, 2 * longest))
+    return Shape(lanes, rows, min(MAX_WINDOW, span // 2 + 4), longest, steps)
 
 
 def lay_out(network: Network, lanes: int, thorough: bool) -> Layout:
@@ -82,7 +88,10 @@ def lay_out(network: Network, lanes: int, thorough: bool) -> Layout:
         )
         graph = tables.neighbours(SMALL_NODES, network.ends, SMALL_DEGREE, SMALL_LINKS)
         hop_graph = tables.neighbours(SMALL_NODES, routes.hops, SMALL_NODES - 1, hops)
-        links, shape = SMALL_LINKS, Shape(lanes, 2 * (SMALL_LINKS + 1), MAX_WINDOW, 2 * SMALL_NODES)
+        links, shape = (
+            SMALL_LINKS,
+            Shape(lanes, 2 * (SMALL_LINKS + 1), MAX_WINDOW, 2 * SMALL_NODES, 256),
+        )
     else:
         graph, hop_graph = (
             tables.neighbours(nodes, network.ends),

@@ -16,6 +16,7 @@ from jaxperc_kernels.grow import Jobs, Style
 
 USUAL_SAMPLES = 80
 FIRST_SAMPLES = 6
+LONG_TRUNK = 20
 IMPERFECT_SHARE = 0.09
 """The share of samples for imperfect points. Each costs about ten times one for a perfect point."""
 WILD_SHARE, LATE_WILD_SHARE = 0.03, 0.5
@@ -157,6 +158,12 @@ def draw(
     paths = np.where(braided, 2 + (dice.chance(0.2) & ~two_paths), 0).astype(np.int32)
     wild = dice.chance(np.where(numbers[place] < USUAL_SAMPLES, WILD_SHARE, LATE_WILD_SHARE))
     style = _style(dice, perfect, paths, wild, max(samples / USUAL_SAMPLES, 1), richness)
+    # On a long trunk, even a good ear gains only a small share of the whole weight, and there
+    # are too many elements to be picky among.
+    brevity = np.minimum(LONG_TRUNK / distance, 1).astype(np.float32)
+    style = style._replace(
+        tolerance=style.tolerance * brevity**1.5, picky=style.picky * brevity**0.5
+    )
     ends = np.stack([problem.source[pair], problem.target[pair]])
     source, target = np.where(dice.chance(0.5), ends, ends[::-1])
     penalty = np.where(perfect, dice.log_uniform(100, 500), dice.log_uniform(20, 200))

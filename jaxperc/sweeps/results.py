@@ -101,6 +101,6 @@ def describe(results: xr.Dataset) -> str:
     if facts["samples_cut_short"]:
         lines.append(
             f"{facts['samples_cut_short']:,} samples stopped growing early, "
-            "at the limit on a protocol's size."
+            "at the limit on size or steps."
         )
     return "\n".join(lines)

@@ -47,7 +47,6 @@ from jaxperc_kernels.tree import (
 FIRST_HOPE = 0.8
 """The share of its weight that an element is expected to lose, until an ear has been sought."""
 BOLD_SPAN = 1.2
-STEPS_PER_ROW = 4
 STRIDE = 4
 
 
@@ -59,6 +58,8 @@ class Shape(NamedTuple):
     """How many junctions on each side of an element an ear can join."""
     longest: int
     """More links than any shortest path has."""
+    steps: int
+    """The most steps for one growth."""
 
 
 class Style(NamedTuple):
@@ -222,7 +223,7 @@ def _step(graph: Graph, tables: Tables, shape: Shape, state: Growth) -> Growth:
         steps=counts.steps + ~state.done,
     )
     arrived = _entry(tables.waypoints, state.number, counts.waypoints) == NONE
-    cut_short = state.cut_short | full | (counts.steps >= STEPS_PER_ROW * shape.rows)
+    cut_short = state.cut_short | full | (counts.steps >= shape.steps)
     over = (arrived & (tree.total == 0)) | (counts.links >= job.most_links)
     return state._replace(
         tree=tree,

@@ -144,6 +144,11 @@ def test_a_ring_longer_than_the_window_is_closed():
     assert (route.entanglement, route.links) == (1, 120)
 
 
+def test_a_long_trunk_still_grows_ears():
+    doubled = graph_of(*[(node, node + 1, 0.72) for node in range(150)] * 2)
+    assert jaxperc.route(doubled, 0, 150).links == 300
+
+
 def test_karate_club_beats_published_multipath():
     assert np.greater(karate_means("grow"), np.add(list(KARATE.values()), 0.05)).all()
 
