@@ -2,9 +2,9 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable
-from concurrent.futures import CancelledError
-from contextlib import suppress
+from collections.abc import Callable, Hashable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -38,6 +38,19 @@ stop_signal: ContextVar[threading.Event | None] = ContextVar("stop_signal", defa
 def check_stop() -> None:
     if (signal := stop_signal.get()) is not None and signal.is_set():
         raise CancelledError
+
+
+@contextmanager
+def side_by_side(threads: int) -> Iterator[ThreadPoolExecutor]:
+    """Threads for kernel calls. An error or interrupt stops them, and does not wait for them."""
+    stop = threading.Event()
+    pool = ThreadPoolExecutor(threads, initializer=stop_signal.set, initargs=(stop,))
+    try:
+        yield pool
+        pool.shutdown()
+    finally:
+        stop.set()
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 class Signature(NamedTuple):

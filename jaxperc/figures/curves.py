@@ -68,6 +68,8 @@ def frame(axes: Axes, results: xr.Dataset, measure: str, name_thresholds: bool =
             continue
         colour = RED if schmidt == marks[-1][0] else GREY
         axes.axvline(schmidt, color=colour, linestyle="--", linewidth=0.8, zorder=0)
+        if colour == RED and len(strategy) > LONGEST_LABEL:
+            strategy = f"{schmidt:.4f}"
         has_room = all(abs(schmidt - other) > 0.018 * (high - low) for other in named)
         if name_thresholds and has_room and len(strategy) <= LONGEST_LABEL:
             named.append(schmidt)

@@ -49,7 +49,7 @@ class _Panels:
         if overlaid:
             handles.append(Line2D([], [], color="black", label="published", **DOTS))  # type: ignore[arg-type]
         if handles:
-            axes.legend(handles=handles, frameon=False, fontsize=8, **place)
+            axes.legend(handles=handles, framealpha=1, fontsize=8, **place)
 
     def by_distance(self, figure: FigureBase, rows: list[tuple[float, str]]) -> None:
         column = figure.subplots(len(rows), sharex=True, squeeze=False)[:, 0]

@@ -1,10 +1,9 @@
 """The searches, by the names that `--method` takes."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 
 from jaxperc import checks, devices
+from jaxperc.kernel import side_by_side
 from jaxperc.search.classical import Classical
 from jaxperc.search.exact import Exact
 from jaxperc.search.grow import Grow
@@ -37,7 +36,7 @@ def solve_on_all_cores(search: Search, problem: Problem) -> Found:
         1 if search.is_exhaustive else min(len(devices.workers([search.device])), problem.shape[0])
     )
     shares = [np.arange(first, problem.shape[0], threads) for first in range(threads)]
-    with ThreadPoolExecutor(threads + 1) as pool:
+    with side_by_side(threads + 1) as pool:
         pool.submit(search.warm_up)
         parts = list(pool.map(lambda pairs: search.solve(problem.take(pairs)), shares))
     order = np.argsort(np.concatenate(shares))

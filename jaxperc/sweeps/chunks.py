@@ -11,7 +11,9 @@ from jaxperc.search import METHODS
 from jaxperc.sweeps.engine import Chunk, Sums
 from jaxperc.sweeps.pairs import PairTable
 from jaxperc.sweeps.pools import Pool
+from jaxperc.sweeps.settings import Settings
 from jaxperc.sweeps.study import Study
+from jaxperc_topologies.network import Network
 
 USUAL_LANES, USUAL_LINKS = 64, 500
 """The case that a method's `chunk_routes` is stated for."""
@@ -26,15 +28,21 @@ class ChunkSize(NamedTuple):
         return ChunkSize(max(self.pairs // 2, 1), max(self.slots // 2, 1))
 
 
+def pairs_in_time(network: Network, settings: Settings) -> float:
+    """About how many pairs one core finishes in a few seconds."""
+    kind = METHODS[settings.method]
+    effort = (
+        kind.cost_in_routes(len(settings.means(network))) * settings.samples / kind.sweep_samples
+    )
+    return kind.chunk_routes / effort * min(USUAL_LINKS / network.links, 1)
+
+
 def chunk_size(study: Study, pool: Pool, pairs: int | None) -> ChunkSize:
     """As much as a worker finishes in a few seconds and has the memory for, unless `pairs` says."""
     links, points, settings = study.network.links, len(study.lambdas), study.settings
     (lanes, memory), kind = pool.capacity(links), METHODS[settings.method]
     if pairs is None:
-        effort = kind.cost_in_routes(points) * settings.samples / kind.sweep_samples
-        in_time = (
-            kind.chunk_routes / effort * max(lanes / USUAL_LANES, 1) * min(USUAL_LINKS / links, 1)
-        )
+        in_time = pairs_in_time(study.network, settings) * max(lanes / USUAL_LANES, 1)
         in_memory = (
             memory / 2 / (max(settings.samples * kind.holds_samples, points) * (16 * links + 2048))
         )

@@ -5,7 +5,6 @@ import os
 import sys
 import tempfile
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,6 +15,7 @@ from tqdm import tqdm
 
 from jaxperc import checks, devices, networks
 from jaxperc.connection_phases import marked_transitions
+from jaxperc.kernel import side_by_side
 from jaxperc.networks import ValueKeywords
 from jaxperc.search import METHODS
 from jaxperc.sweeps import chunks, store
@@ -106,10 +106,6 @@ class _Run:
 
 def plan(network: Network, settings: Settings, realizations: int) -> tuple[Study, PairTable]:
     table = PairTable(network, settings.distances, settings.pairs, settings.seed)
-    kind, points = METHODS[settings.method], len(settings.means(network))
-    in_time = (
-        kind.chunk_routes / kind.cost_in_routes(points) * min(chunks.USUAL_LINKS / network.links, 1)
-    )
     study = Study(
         network,
         settings,
@@ -117,7 +113,7 @@ def plan(network: Network, settings: Settings, realizations: int) -> tuple[Study
         table.distances,
         tuple(map(table.drawn, table.distances)),
         tuple(map(table.share, table.distances)),
-        int(np.clip(in_time, 1, MOST_IN_GROUP)),
+        int(np.clip(chunks.pairs_in_time(network, settings), 1, MOST_IN_GROUP)),
         unreachable_pairs(network),
     )
     if study.realizations > _most_realizations(study):
@@ -158,7 +154,7 @@ def _announcement(study: Study, pool: Pool) -> str:
 
 
 def _saved(results: "xr.Dataset", study: Study, folder: Path, device: str | None) -> "xr.Dataset":
-    with ThreadPoolExecutor(1) as thread:
+    with side_by_side(1) as thread:
         marking = thread.submit(marked_transitions, study, devices.select(device)[0])
         # Matplotlib loads while that search runs.
         from jaxperc.sweeps.results import save
