@@ -160,12 +160,12 @@ def test_out_of_memory_halves_the_chunk(expected, monkeypatch, capsys):
     assert "Out of memory" in capsys.readouterr().err
 
 
-def test_four_devices(tmp_path, expected):
-    result = cli(
-        *arguments(tmp_path), env=os.environ | {"JAX_NUM_CPU_DEVICES": "4", "JAX_PLATFORMS": "cpu"}
-    )
+def test_four_devices(tmp_path):
+    # Every device compiles for itself, so this takes the method that compiles fastest.
+    four = os.environ | {"JAX_NUM_CPU_DEVICES": "4", "JAX_PLATFORMS": "cpu"}
+    result = cli(*arguments(tmp_path), "--method=paths", env=four)
     assert "as 4 devices" in result.stderr
-    assert same(jaxperc.load(tmp_path), expected)
+    assert same(jaxperc.load(tmp_path), sweep(method="paths", device="cpu"))
 
 
 def test_a_dask_cluster_that_loses_a_worker(tmp_path, expected):
