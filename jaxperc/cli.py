@@ -1,5 +1,7 @@
 """The command line. It parses, calls the function of the same name, and prints."""
 
+import atexit
+import gc
 import json
 import os
 import signal
@@ -212,6 +214,9 @@ def main() -> None:
         signal.signal(number, stop)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    # Imports and tracing make millions of lasting objects, which the collector would keep scanning.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
         commands(prog_name="jaxperc")

@@ -33,6 +33,9 @@ MIN_SHARE = 0.2
 MARK_PAIRS, MARK_LINKS = 40, 2000
 """A sweep's figures mark the transitions of about this many pairs, on networks up to this size."""
 
+Marks = list[tuple[float, str]]
+"""The threshold and the failing strategy of each marked transition."""
+
 
 class Transition(NamedTuple):
     schmidt: float
@@ -173,7 +176,7 @@ def phases(
     return find_phases(net, table, method, effort, seed, devices.select(device)[0], min_share)
 
 
-def marked_transitions(study: Study, device: jax.Device) -> list[Transition]:
+def marked_transitions(study: Study, device: jax.Device) -> Marks:
     """The transitions that a sweep's figures mark, from a quick run of the default search."""
     network, settings = study.network, study.settings
     if (
@@ -185,4 +188,5 @@ def marked_transitions(study: Study, device: jax.Device) -> list[Transition]:
     distances = study.distances[:: -(-len(study.distances) // MARK_PAIRS)]
     table = PairTable(network, distances, MARK_PAIRS // len(distances), 0)
     samples = searches.METHODS["grow"].sweep_samples
-    return find_phases(network, table, "grow", samples, 0, device, MIN_SHARE).transitions
+    found = find_phases(network, table, "grow", samples, 0, device, MIN_SHARE)
+    return [(transition.schmidt, transition.strategy) for transition in found.transitions]

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxperc.kernel import Kernel, in_batches
+from jaxperc.kernel import Kernel, Polish, in_batches
 from jaxperc_kernels.disorder import clipped_grid, truncated_grid, truncated_location
 
 Floats = NDArray[np.float64]
@@ -17,10 +17,10 @@ LEAST_SIGMA = 1e-12
 
 
 def _truncated(mean: Floats, sigma: float, seed: int, links: int, device: jax.Device) -> Draw:
-    locate = Kernel(truncated_location, device, float64=True, quick=True)
+    locate = Kernel(truncated_location, device, float64=True, polish=Polish.LIGHT)
     means, index = np.unique(mean, return_inverse=True)
     located = in_batches(lambda some, _: locate(some, np.float64(sigma)), means, 128)
-    kernel = Kernel(truncated_grid, device, float64=True, quick=True, links=links)
+    kernel = Kernel(truncated_grid, device, float64=True, polish=Polish.LIGHT, links=links)
     location = located[index].reshape(mean.shape)
     return lambda number: kernel(
         np.int64(seed), np.int64(number), mean, location, np.float64(sigma)
@@ -28,7 +28,7 @@ def _truncated(mean: Floats, sigma: float, seed: int, links: int, device: jax.De
 
 
 def _clipped(mean: Floats, sigma: float, seed: int, links: int, device: jax.Device) -> Draw:
-    kernel = Kernel(clipped_grid, device, float64=True, quick=True, links=links)
+    kernel = Kernel(clipped_grid, device, float64=True, polish=Polish.LIGHT, links=links)
     return lambda number: kernel(np.int64(seed), np.int64(number), mean, np.float64(sigma))
 
 

@@ -2,15 +2,16 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
-from contextvars import ContextVar
+from collections.abc import Callable, Hashable
+from contextlib import suppress
 from dataclasses import dataclass, field
+from enum import Enum
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+
+from jaxperc.threads import check_stop
 
 # Three passes of XLA's CPU back end work against these kernels. One removes optimization barriers
 # before fusion, one splits reductions in a way that does not suit lanes, and one spreads single
@@ -24,33 +25,18 @@ CPU_OPTIONS: dict[str, str | int] = {
     "xla_cpu_parallel_codegen_split_count": 2,
 }
 
-QUICK_CPU_OPTIONS = CPU_OPTIONS | {"xla_cpu_use_fusion_emitters": False}
-"""The older code generator, which takes half the time to compile and makes slower code."""
+
+class Polish(Enum):
+    """How much the CPU compiler does. Less suits a kernel that runs for less time than it compiles."""
+
+    FULL = CPU_OPTIONS
+    LIGHT = FULL | {"xla_cpu_use_fusion_emitters": False}
+    """The older code generator, which takes half the time and makes slower code."""
+    NONE = LIGHT | {"xla_backend_optimization_level": 0}
+
 
 MOST_KEPT = 96
 """Compiled kernels that are kept, so that a loop over many networks does not fill the memory."""
-
-
-stop_signal: ContextVar[threading.Event | None] = ContextVar("stop_signal", default=None)
-"""Once this event is set, the next kernel call raises CancelledError, so work ends promptly."""
-
-
-def check_stop() -> None:
-    if (signal := stop_signal.get()) is not None and signal.is_set():
-        raise CancelledError
-
-
-@contextmanager
-def side_by_side(threads: int) -> Iterator[ThreadPoolExecutor]:
-    """Threads for kernel calls. An error or interrupt stops them, and does not wait for them."""
-    stop = threading.Event()
-    pool = ThreadPoolExecutor(threads, initializer=stop_signal.set, initargs=(stop,))
-    try:
-        yield pool
-        pool.shutdown()
-    finally:
-        stop.set()
-        pool.shutdown(wait=False, cancel_futures=True)
 
 
 class Signature(NamedTuple):
@@ -60,7 +46,7 @@ class Signature(NamedTuple):
     leaves: tuple[tuple[tuple[int, ...], np.dtype], ...]
     device: jax.Device
     float64: bool
-    quick: bool
+    polish: Polish
 
     def jitted(self) -> tuple[Any, Any]:
         """The function under `jit`, and abstract arguments for it."""
@@ -88,7 +74,7 @@ def _compile(signature: Signature) -> Any:
     if signature.device.platform == "cpu":
         # The options only tune. An XLA that does not know them compiles without.
         with suppress(jax.errors.JaxRuntimeError):
-            return lowered.compile(QUICK_CPU_OPTIONS if signature.quick else CPU_OPTIONS)
+            return lowered.compile(signature.polish.value)
     return lowered.compile()
 
 
@@ -105,10 +91,7 @@ def _compiled(signature: Signature) -> Any:
 
 
 class Kernel:
-    """A kernel with its static arguments, on one device. Calls return NumPy arrays.
-
-    `quick` is for a kernel that will run for less time than it takes to compile.
-    """
+    """A kernel with its static arguments, on one device. Calls return NumPy arrays."""
 
     def __init__(
         self,
@@ -116,11 +99,11 @@ class Kernel:
         device: jax.Device,
         *,
         float64: bool = False,
-        quick: bool = False,
+        polish: Polish = Polish.FULL,
         **static: Hashable,
     ) -> None:
         self._function, self._device, self._float64 = function, device, float64
-        self._quick = quick
+        self._polish = polish
         self._static = tuple(static.items())
 
     def put(self, arrays: Any) -> Any:
@@ -139,7 +122,7 @@ class Kernel:
             shapes,
             self._device,
             self._float64,
-            self._quick,
+            self._polish,
         )
         with jax.enable_x64(self._float64):
             return jax.tree.map(np.asarray, _compiled(signature)(*arguments))

@@ -21,6 +21,8 @@ from jaxperc_topologies.sources import Source
 
 FRONTIER_LIMITS = 160
 """The most limits on links that a frontier tries. Beyond that they are spaced out."""
+QUICK_LINKS = 2000
+"""Up to this size, a route at the default effort takes longer to compile than to search."""
 
 
 def _with_protocol(blank: Route, network: Network, program: np.ndarray) -> Route:
@@ -152,7 +154,7 @@ def route(
     )
 
     def solve(limits: np.ndarray, effort: int) -> Found:
-        quick = samples is None and not frontier
+        quick = samples is None and not frontier and net.links <= QUICK_LINKS
         pairs = np.tile([0, a, b, distance], (len(limits), 1))
         pair_seed = seeds.derive(seed, np.arange(len(limits)), limits)
         problem = Problem.of(schmidt[None], seeds.derive(seed, 0), pairs, pair_seed, limits, True)

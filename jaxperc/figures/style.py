@@ -8,6 +8,7 @@ from pathlib import Path
 import matplotlib
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from numpy import linspace
 
 from jaxperc.files import write_atomically
@@ -20,11 +21,12 @@ SCALE = ListedColormap(matplotlib.colormaps["viridis"](linspace(0, 0.92, 256)))
 BLUE, ORANGE, GREEN, PURPLE = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
 RED, GREY = "#D7191C", "#8C8C8C"
 
+DPI = 150
 FORMATS = ("png", "pdf", "svg")
 
 
 def new_figure(width: float, height: float) -> Figure:
-    return Figure(figsize=(width, height), layout="constrained")
+    return Figure(figsize=(width, height), dpi=DPI, layout="constrained")
 
 
 def literal(text: str) -> str:
@@ -40,15 +42,23 @@ def check_target(path: str | os.PathLike[str]) -> None:
         raise InputError(f"Cannot draw to {path}. It must be a file in a folder that exists.")
 
 
+def _fix_layout(figure: Figure) -> None:
+    """Lay the figure out once. Left to itself, Matplotlib would do it, and draw twice, per file."""
+    ConstrainedLayoutEngine().execute(figure)
+    with matplotlib.rc_context(
+        {"figure.autolayout": False, "figure.constrained_layout.use": False}
+    ):
+        figure.set_layout_engine(None)
+
+
 def save(figure: Figure, *paths: Path) -> list[Path]:
-    for path in paths:
-        content = io.BytesIO()
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing from")
-            figure.savefig(content, format=path.suffix.lower().lstrip("."), dpi=150)
-        # The layout is the same in every format, and finding it is half the work.
-        figure.set_layout_engine("none")
-        write_atomically(path, content.getvalue())
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        _fix_layout(figure)
+        for path in paths:
+            content = io.BytesIO()
+            figure.savefig(content, format=path.suffix.lower().lstrip("."), dpi=DPI)
+            write_atomically(path, content.getvalue())
     return list(paths)
 
 

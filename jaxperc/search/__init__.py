@@ -3,13 +3,13 @@
 import numpy as np
 
 from jaxperc import checks, devices
-from jaxperc.kernel import side_by_side
 from jaxperc.search.classical import Classical
 from jaxperc.search.exact import Exact
 from jaxperc.search.grow import Grow
 from jaxperc.search.paper import Paper
 from jaxperc.search.paths import Paths
 from jaxperc.search.problem import Found, Problem, Search
+from jaxperc.threads import Threads
 from jaxperc_topologies.network import Network
 
 METHODS: dict[str, type[Search]] = {
@@ -36,7 +36,7 @@ def solve_on_all_cores(search: Search, problem: Problem) -> Found:
         1 if search.is_exhaustive else min(len(devices.workers([search.device])), problem.shape[0])
     )
     shares = [np.arange(first, problem.shape[0], threads) for first in range(threads)]
-    with side_by_side(threads + 1) as pool:
+    with Threads(threads + 1) as pool:
         pool.submit(search.warm_up)
         parts = list(pool.map(lambda pairs: search.solve(problem.take(pairs)), shares))
     order = np.argsort(np.concatenate(shares))

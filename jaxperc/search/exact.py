@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxperc.kernel import check_stop
 from jaxperc.search.problem import Floats, Found, Ints, Problem, Search
 from jaxperc.search.scoring import TIE, score_pointwise
+from jaxperc.threads import check_stop
 from jaxperc_kernels.protocol import DISTILL, EMPTY, SWAP
 from jaxperc_topologies.errors import InputError
 from jaxperc_topologies.network import Network

@@ -1,7 +1,7 @@
 """The default search: rounds of ear growth at chosen grid points, replayed over the whole grid."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxperc import seeds
-from jaxperc.kernel import in_batches
+from jaxperc.kernel import Polish, in_batches
 from jaxperc.search import schedule
 from jaxperc.search.layout import lay_out
 from jaxperc.search.problem import Found, Ints, Problem, Search
 from jaxperc.search.schedule import Samples
 from jaxperc.search.scoring import Replayer, keep_best, link_counts
+from jaxperc.threads import Threads
 from jaxperc_kernels.disjoint import disjoint_links
 from jaxperc_kernels.grow import Grown, Tables, grow
 from jaxperc_kernels.guide import Walks, guide
@@ -43,10 +44,14 @@ class Grow(Search):
         self, network: Network, device: jax.Device, samples: int, quick: bool = False
     ) -> None:
         super().__init__(network, device, samples, quick)
+        if quick:
+            # One route has too few samples to keep more lanes busy.
+            self.lanes = min(self.lanes, max(samples // 64, 1) * 8)
         thorough = samples > 2 * self.sweep_samples
         graph, hops, self.shape, self._links, self._richness = lay_out(
             network, self.lanes, thorough
         )
+        self._helper = partial(self.kernel, polish=Polish.NONE) if quick else self.kernel
         self.graph, self._hops = jax.device_put((graph, hops), device)
 
     @classmethod
@@ -66,10 +71,10 @@ class Grow(Search):
         problem = Problem.of(np.ones((1, 1, self._links)), seeds.derive(0), pair, seeds.derive(0))
         sample = schedule.draw(problem, None, np.arange(1), self.samples, self._richness)
         weights = problem.weights[0]
-        with ThreadPoolExecutor(3) as pool:
-            pool.submit(self._grow, sample, self._plain_tables(sample, weights))
-            pool.submit(self._guide, sample, weights)
-            pool.submit(self._disjoint, sample, weights)
+        with Threads(1) as thread:
+            thread.submit(self._grow, sample, self._plain_tables(sample, weights))
+            self._disjoint(sample, weights)
+            self._guide(sample, weights)
 
     def solve(self, problem: Problem) -> Found:
         if missing := self._links - self.network.links:
@@ -98,12 +103,9 @@ class Grow(Search):
                 np.asarray, self._grow(samples, self._tables(samples, weights))
             )
             found.cut_short += int(cut_short.sum())
-            # A perfect find that is no cheaper than what its point has seldom wins elsewhere.
-            point = samples.pair, samples.point
-            beaten = (found.imperfection[point] == 0) & (
-                found.links[point] <= link_counts(programs)
-            )
-            useful = np.isfinite(weight) & ~(beaten & (weight == 0))
+            # A sample that fails to undercut a perfect point seldom wins elsewhere.
+            was_perfect = found.imperfection[samples.pair, samples.point] == 0
+            useful = np.where(was_perfect, weight == 0, np.isfinite(weight))
             if useful.any():
                 pair, programs = samples.pair[useful], programs[useful]
                 if problem.prune:
@@ -127,7 +129,7 @@ class Grow(Search):
         return Tables._make((weights, favoured, waypoints))
 
     def _guide(self, samples: Samples, weights: Weights) -> Ints:
-        kernel, jobs = self.kernel(guide, longest=self.shape.longest), samples.jobs
+        kernel, jobs = self._helper(guide, longest=self.shape.longest), samples.jobs
         walks = Walks._make(
             (jobs.seed, jobs.source, samples.target, samples.penalty, samples.wander)
         )
@@ -136,7 +138,7 @@ class Grow(Search):
         )
 
     def _disjoint(self, samples: Samples, weights: Weights) -> NDArray[np.bool_]:
-        kernel, jobs = self.kernel(disjoint_links), samples.jobs
+        kernel, jobs = self._helper(disjoint_links), samples.jobs
         inputs = (
             jobs.seed,
             jobs.source,
@@ -152,17 +154,17 @@ class Grow(Search):
 
     def _grow(self, samples: Samples, tables: Tables) -> Grown:
         kernel = self.kernel(grow, shape=self.shape)
-        # Worse links mean longer growth. Long jobs go first, so that short ones fill the end.
+        # Long jobs go first, so that short ones fill the end.
         return in_batches(
             lambda some, count: kernel(self.graph, *some, np.int32(count)),
             (samples.jobs, tables),
             JOBS_PER_LANE * self.lanes,
-            -np.asarray(tables.weight).mean(axis=1),
+            -samples.toil,
         )
 
     def _pruned(self, programs: Ints, weights: Weights) -> Ints:
         """The programs without anything that their results can spare."""
-        kernel, programs, todo = self.kernel(prune), programs.copy(), np.arange(len(programs))
+        kernel, programs, todo = self._helper(prune), programs.copy(), np.arange(len(programs))
         while todo.size:
             before = link_counts(programs[todo])
             inputs = programs[todo], weights[todo]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxperc import devices
-from jaxperc.kernel import Kernel
+from jaxperc.kernel import Kernel, Polish
 from jaxperc_kernels.algebra import MAX_WEIGHT
 from jaxperc_kernels.shortest import Graph
 from jaxperc_topologies import tables
@@ -128,7 +128,7 @@ class Search(ABC):
         self, network: Network, device: jax.Device, samples: int, quick: bool = False
     ) -> None:
         self.network, self.device, self.samples = network, device, samples
-        self.kernel = partial(Kernel, device=device, quick=quick)
+        self.kernel = partial(Kernel, device=device, polish=Polish.LIGHT if quick else Polish.FULL)
         self.lanes = devices.lanes(device, network.links)
 
     @classmethod

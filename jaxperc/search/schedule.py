@@ -37,6 +37,8 @@ class Samples(NamedTuple):
     """For a start from disjoint paths, how many; otherwise zero."""
     wander: NDArray[np.float32]
     """The size of the random factor on the costs of either start."""
+    toil: NDArray[np.int64]
+    """A rough guess at how long it will grow."""
     jobs: Jobs
 
 
@@ -145,10 +147,14 @@ def draw(
     pair, place = np.divmod(np.arange(len(point), dtype=np.int32), len(numbers))
     seed = seeds.derive(problem.seed[pair], numbers[place])
     dice, distance = _Dice(seed), problem.distance[pair]
+    most_links = problem.most_links[pair]
     if found is None:
         perfect, two_paths = place < len(numbers) / 2, np.zeros(len(pair), bool)
     else:
         perfect = found.imperfection[pair, point] == 0
+        if not problem.prune:
+            # At a perfect point, only a cheaper protocol is worth finishing.
+            most_links = np.where(perfect, found.links[pair, point] - 1, most_links)
         excess = found.links[pair, point] - 2 * distance
         two_paths = perfect & (excess > 0) & (excess <= 2) & dice.chance(0.3)
     # Sample 0 is a bare shortest path, which every limit on links allows.
@@ -168,10 +174,11 @@ def draw(
     source, target = np.where(dice.chance(0.5), ends, ends[::-1])
     penalty = np.where(perfect, dice.log_uniform(100, 500), dice.log_uniform(20, 200))
     wander = np.where(perfect, dice.log_uniform(0.01, 0.15), dice.log_uniform(0.05, 0.5))
+    most_links = np.where(bare, distance, most_links).astype(np.int32)
     jobs = (
         seeds.kernel_seed(seed, numbers[place]),
         source,
-        np.where(bare, distance, problem.most_links[pair]),
+        most_links,
         style._replace(toll=np.where(bare, np.float32(1), style.toll)),  # type: ignore[arg-type]
     )
     return Samples(
@@ -181,5 +188,6 @@ def draw(
         (guided * penalty).astype(np.float32),
         paths,
         wander.astype(np.float32),
+        np.minimum(most_links, np.where(perfect & ~wild, 20, 40) * (distance + 4)),
         Jobs._make(jobs),
     )

@@ -3,15 +3,15 @@
 import queue
 import threading
 from abc import ABC, abstractmethod
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from typing import Any
 
 import jax
 
 from jaxperc import devices
-from jaxperc.kernel import stop_signal
 from jaxperc.sweeps.engine import Chunk, Engine, Sums
 from jaxperc.sweeps.study import Study
+from jaxperc.threads import Threads
 from jaxperc_topologies.errors import InputError
 
 CONNECT_SECONDS = 5
@@ -65,13 +65,10 @@ class LocalPool(Pool):
     def __init__(self, kind: str | None) -> None:
         chosen = devices.select(kind)
         self.description, self._workers = devices.describe(chosen), devices.workers(chosen)
-        self._stop = threading.Event()
         self._idle: queue.SimpleQueue[jax.Device] = queue.SimpleQueue()
         for device in self._workers:
             self._idle.put(device)
-        self._threads = ThreadPoolExecutor(
-            self.width(), initializer=stop_signal.set, initargs=(self._stop,)
-        )
+        self._threads = Threads(self.width())
 
     def width(self) -> int:
         return len(self._workers)
@@ -90,8 +87,7 @@ class LocalPool(Pool):
         return self._threads.submit(self._run, study, chunk)
 
     def close(self) -> None:
-        self._stop.set()
-        self._threads.shutdown(wait=False, cancel_futures=True)
+        self._threads.stop()
 
 
 class ClusterPool(Pool):

@@ -5,8 +5,10 @@ import os
 import warnings
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
+from jaxperc.connection_phases import Marks
 from jaxperc.figures.curves import draw_sweep
 from jaxperc.files import write_atomically
 from jaxperc.sweeps import statistics, store
@@ -17,13 +19,28 @@ class PartialRunWarning(UserWarning):
     """The sweep has not finished, so its results cover only part of the work."""
 
 
-def save(results: xr.Dataset, folder: Path) -> None:
-    write_atomically(folder / store.SUMMARY, statistics.summary_csv(results).encode())
-    draw_sweep(results, folder)
+def _netcdf(results: xr.Dataset) -> bytes:
     # Built in memory, since HDF5 does not recover cleanly from a full disk.
     content = io.BytesIO()
     results.to_netcdf(content, engine="h5netcdf")
-    write_atomically(folder / store.RESULTS, content.getvalue())
+    return content.getvalue()
+
+
+def warm_up() -> None:
+    """Load what xarray imports only on first use, which takes a second or two."""
+    _netcdf(xr.Dataset({"values": ("index", np.zeros(1))}, {"index": [0]}))
+
+
+def save(results: xr.Dataset, marks: Marks, folder: Path) -> xr.Dataset:
+    """Write the results with these transitions marked, and return them."""
+    results = results.assign(
+        threshold=("transition", np.array([schmidt for schmidt, _ in marks], float)),
+        strategy=("transition", np.array([strategy for _, strategy in marks], str)),
+    )
+    write_atomically(folder / store.SUMMARY, statistics.summary_csv(results).encode())
+    draw_sweep(results, folder)
+    write_atomically(folder / store.RESULTS, _netcdf(results))
+    return results
 
 
 def read_results(path: Path) -> xr.Dataset | None:
@@ -35,6 +52,16 @@ def read_results(path: Path) -> xr.Dataset | None:
         return None
     store.check_version(version, path)
     return results
+
+
+def stored_marks(folder: Path) -> Marks | None:
+    """The transitions that an earlier finish of this sweep found, if its results can be read."""
+    results = read_results(folder / store.RESULTS)
+    if results is None or "threshold" not in results:
+        return None
+    return list(
+        zip(results["threshold"].values.tolist(), results["strategy"].values.tolist(), strict=True)
+    )
 
 
 def load(folder: str | os.PathLike[str]) -> xr.Dataset:

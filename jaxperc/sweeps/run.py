@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -14,8 +15,7 @@ import numpy as np
 from tqdm import tqdm
 
 from jaxperc import checks, devices, networks
-from jaxperc.connection_phases import marked_transitions
-from jaxperc.kernel import side_by_side
+from jaxperc.connection_phases import Marks, marked_transitions
 from jaxperc.networks import ValueKeywords
 from jaxperc.search import METHODS
 from jaxperc.sweeps import chunks, store
@@ -24,6 +24,7 @@ from jaxperc.sweeps.pairs import PairTable, unreachable_pairs
 from jaxperc.sweeps.pools import Pool, open_pool
 from jaxperc.sweeps.settings import Settings, checked
 from jaxperc.sweeps.study import Study
+from jaxperc.threads import Threads
 from jaxperc_topologies.errors import InputError
 from jaxperc_topologies.network import Network
 from jaxperc_topologies.sources import Source
@@ -153,18 +154,16 @@ def _announcement(study: Study, pool: Pool) -> str:
     return "\n".join([*lines, *(f"Note: {note}" for note in network.notes)])
 
 
-def _saved(results: "xr.Dataset", study: Study, folder: Path, device: str | None) -> "xr.Dataset":
-    with side_by_side(1) as thread:
-        marking = thread.submit(marked_transitions, study, devices.select(device)[0])
-        # Matplotlib loads while that search runs.
-        from jaxperc.sweeps.results import save
+def _marks(study: Study, folder: Path, device: str | None) -> Marks:
+    """The transitions for the figures. Meanwhile the slow imports that saving needs are made."""
+    if (folder / store.RESULTS).exists():
+        from jaxperc.sweeps.results import stored_marks
 
-    results = results.assign(
-        threshold=("transition", np.array([mark.schmidt for mark in marking.result()], float)),
-        strategy=("transition", np.array([mark.strategy for mark in marking.result()], str)),
-    )
-    save(results, folder)
-    return results
+        if (marks := stored_marks(folder)) is not None:
+            return marks
+    marks = marked_transitions(study, devices.select(device)[0])
+    import_module("jaxperc.sweeps.results").warm_up()
+    return marks
 
 
 def sweep(
@@ -235,12 +234,19 @@ def sweep(
         run = _Run(folder, table, pool, chunk_size, progress)
         run.say(_announcement(study, pool))
         try:
+            if out is not None:
+                thread = stack.enter_context(Threads(1))
+                marking = thread.submit(
+                    _marks, study, folder, device if scheduler is None else "cpu"
+                )
             if target_error is None:
                 results = run.finish(study)
             else:
                 results = run.reach(study, target_error, min(cap, _most_realizations(study)))
             if out is not None:
-                results = _saved(results, study, folder, device if scheduler is None else "cpu")
+                from jaxperc.sweeps.results import save
+
+                results = save(results, marking.result(), folder)
         except BaseException as error:
             if out is not None and not isinstance(error, InputError):
                 error.add_note(

@@ -3,6 +3,7 @@
 The search starts from all the junctions after the element at once, and ends at all those before it.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -10,8 +11,8 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxperc_kernels.algebra import distill_weights
-from jaxperc_kernels.lanes import NONE, Index, Mask, Real, apart, jitter, pick, put, rows
-from jaxperc_kernels.shortest import FAR, Costs, Distances
+from jaxperc_kernels.lanes import NONE, Index, Mask, Real, apart, jitter, pick, rows
+from jaxperc_kernels.shortest import FAR, Distances
 from jaxperc_kernels.tree import Tree
 
 # Below its cost, a distance carries the number of links on the path and the junction it came from.
@@ -54,21 +55,21 @@ class Ears(NamedTuple):
 
 
 def link_costs(
-    weight: Float[Array, "padded_links jobs"],
-    favoured: Bool[Array, "padded_links jobs"],
+    weight: Float[Array, "jobs padded_links"],
+    favoured: Bool[Array, "jobs padded_links"],
     seed: Index,
     toll: Real,
     spread: Real,
     longest: int,
-) -> tuple[Costs, Scale]:
+) -> tuple[Int[Array, "jobs padded_links"], Scale]:
     """Integer costs, scaled so that no path of up to `longest` links can overflow."""
-    rate = (1 - toll) / jnp.maximum(weight[:-1].mean(axis=0), 1e-20)
-    shaken = weight * jitter(seed, len(weight), spread) * (1 + spread[None] / 2)
-    cost = apart(jnp.where(favoured, FAVOUR, 1) * (toll[None] + rate[None] * shaken))
-    unit = MAX_COST / 2 / jnp.clip(cost.sum(axis=0), 1, longest * cost.max(axis=0) + 1)
-    packed = ((cost * unit[None]).astype(jnp.int32) << COST_SHIFT) + (1 << END_BITS)
-    usable = rows(len(weight)) < len(weight) - 1
-    return jnp.where(usable, packed, FAR), Scale(toll * unit, rate * unit, unit)
+    links = weight.shape[1] - 1
+    rate = (1 - toll) / jnp.maximum(weight.sum(axis=1) / links, 1e-20)
+    shaken = weight * jitter(seed, links + 1, spread).T * (1 + spread[:, None] / 2)
+    cost = apart(jnp.where(favoured, FAVOUR, 1) * (toll[:, None] + rate[:, None] * shaken))
+    unit = MAX_COST / 2 / jnp.clip(cost.sum(axis=1), 1, longest * cost.max(axis=1) + 1)
+    packed = ((cost * unit[:, None]).astype(jnp.int32) << COST_SHIFT) + (1 << END_BITS)
+    return jnp.where(links > rows(links + 1).T, packed, FAR), Scale(toll * unit, rate * unit, unit)
 
 
 def look_around(tree: Tree, element: Index, window: int, go: Mask, far: Mask) -> tuple[Side, Side]:
@@ -105,8 +106,12 @@ def head_starts(right: Side, scale: Scale, span: Real) -> Int[Array, "window lan
 def start_distances(
     nodes: int, node: Int[Array, "window lanes"], offset: Int[Array, "window lanes"]
 ) -> Distances:
-    far = jnp.full((nodes, node.shape[1]), FAR, jnp.int32)
-    return put(far, node, (offset << COST_SHIFT) | rows(len(node)))
+    node, start = apart((node, (offset << COST_SHIFT) | rows(len(node))))
+    each = (
+        jnp.where(rows(nodes) == at[None], own[None], FAR)
+        for at, own in zip(node, start, strict=True)
+    )
+    return reduce(jnp.minimum, each)
 
 
 def search_limit(offset: Int[Array, "window lanes"], scale: Scale, reach: Real) -> Index:
@@ -128,7 +133,9 @@ def appraise(
     cost = (distance >> COST_SHIFT) - pick(offset, end) - scale.toll[None] * length
     ear = jnp.maximum(cost, 0) / jnp.maximum(scale.rate, 1e-20)[None]
     stretch = left.weight + pick(tree.weight, element)[None] + pick(right.weight, end)
-    stretch, ear, sensitivity = apart((stretch, ear, pick(tree.sensitivity, element)))
-    gain = sensitivity[None] * (stretch - distill_weights(stretch, ear))
-    exists = (left.element != NONE) & (distance < FAR)
-    return Ears(end, length, stretch, jnp.where(exists, jnp.minimum(gain, tree.total[None]), 0))
+    # A chain that comes back to a node offers a path of no links, which cannot be laid.
+    exists = (left.element != NONE) & (distance < FAR) & (length > 0)
+    sensitivity = jnp.where(exists, pick(tree.sensitivity, element)[None], 0)
+    length, stretch, ear, sensitivity = apart((length, stretch, ear, sensitivity))
+    gain = jnp.minimum(sensitivity * (stretch - distill_weights(stretch, ear)), tree.total[None])
+    return Ears(end, length, stretch, apart(jnp.where(sensitivity > 0, gain, 0)))

@@ -4,10 +4,8 @@ Each step does one of two things in every lane, with the same shortest-path sear
 trunk to the next waypoint, or it looks for an ear around the element that promises most.
 """
 
-from functools import partial
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
@@ -25,6 +23,7 @@ from jaxperc_kernels.lanes import (
     look_up,
     pick,
     put,
+    records,
     scramble,
 )
 from jaxperc_kernels.protocol import Programs
@@ -47,7 +46,7 @@ from jaxperc_kernels.tree import (
 FIRST_HOPE = 0.8
 """The share of its weight that an element is expected to lose, until an ear has been sought."""
 BOLD_SPAN = 1.2
-STRIDE = 4
+REFILL_COST = 0.5
 
 
 class Shape(NamedTuple):
@@ -120,8 +119,6 @@ class Counts(NamedTuple):
 
 class Growth(NamedTuple):
     number: Index
-    job: Jobs
-    scale: Scale
     cost: Costs
     """FAR for a link that is in use."""
     tree: Tree
@@ -169,9 +166,9 @@ def _lay_path(
     return tree._replace(token=token, tail=tail, head=head, weight=weight), cost, path
 
 
-def _choose(state: Growth, found: Ears, bold: Mask) -> tuple[Index, Real]:
+def _choose(state: Growth, job: Jobs, found: Ears, bold: Mask) -> tuple[Index, Real]:
     """The place of the best ear that fits and is worth having, and its score."""
-    job, style = state.job, state.job.style
+    style = job.style
     thrift = jnp.where(bold, 0.1, style.thrift)
     score = found.gain * jnp.exp(-thrift[None] * jnp.log(jnp.maximum(found.length / 2, 0.5)))
     score *= jitter(scramble(job.seed, state.counts.steps), len(score), style.whim)
@@ -180,8 +177,10 @@ def _choose(state: Growth, found: Ears, bold: Mask) -> tuple[Index, Real]:
     return best_row(jnp.where(fits & worth, score, 0))
 
 
-def _step(graph: Graph, tables: Tables, shape: Shape, state: Growth) -> Growth:
-    tree, job, style, counts = state.tree, state.job, state.job.style, state.counts
+def _step(
+    graph: Graph, tables: Tables, shape: Shape, state: Growth, job: Jobs, scale: Scale
+) -> Growth:
+    tree, style, counts = state.tree, job.style, state.counts
     at_stake = tree.sensitivity * tree.weight
     weakest, promise = best_row(jnp.where(in_use(tree), at_stake * state.hope, 0))
     spent = promise <= FIRST_HOPE * style.tolerance * tree.total
@@ -191,18 +190,18 @@ def _step(graph: Graph, tables: Tables, shape: Shape, state: Growth) -> Growth:
     bold = counts.ears < style.bold
 
     left, right = ears.look_around(tree, weakest, shape.window, repair, bold)
-    offset = ears.head_starts(right, state.scale, jnp.where(bold, BOLD_SPAN, style.span))
+    offset = ears.head_starts(right, scale, jnp.where(bold, BOLD_SPAN, style.span))
     ends = jnp.where(right.element != NONE, pick(tree.head, right.element), NONE)
     ends = ends.at[0].set(jnp.where(extend, waypoint, ends[0]))
     trunk_end = jnp.where(tree.size > 0, pick(tree.head, tree.last), job.source)
     goal = jnp.where(extend, trunk_end, NONE)
-    limit = ears.search_limit(offset, state.scale, jnp.where(extend | bold, FAR, style.reach))
+    limit = ears.search_limit(offset, scale, jnp.where(extend | bold, FAR, style.reach))
     beginning = ears.start_distances(graph.nodes, ends, offset)
     distance = relax(graph, state.cost, beginning, limit, goal)
 
     starts = pick(tree.tail, left.element)
-    found = ears.appraise(tree, weakest, (left, right), pick(distance, starts), offset, state.scale)
-    place, score = _choose(state, found, bold)
+    found = ears.appraise(tree, weakest, (left, right), pick(distance, starts), offset, scale)
+    place, score = _choose(state, job, found, bold)
     ear = repair & (score > 0) & (bold | (score >= style.picky * promise))
     start = jnp.where(ear, pick(starts, place), goal)
     last = pick(right.element, pick(found.end, place))
@@ -238,28 +237,28 @@ def _step(graph: Graph, tables: Tables, shape: Shape, state: Growth) -> Growth:
 def grow(graph: Graph, jobs: Jobs, tables: Tables, count: Int[Array, ""], *, shape: Shape) -> Grown:
     """Grow a protocol for each of the first `count` jobs."""
     costs, scales = ears.link_costs(
-        tables.weight.T,
-        tables.favoured.T,
+        tables.weight,
+        tables.favoured,
         jobs.seed,
         jobs.style.toll,
         jobs.style.spread,
         shape.longest,
     )
-    costs = costs.T
-
-    def beginning(number: Index) -> Growth:
-        job, scale = jax.tree.map(lambda field: look_up(field, number), (jobs, scales))
-        zero = jnp.zeros_like(number)
-        hope = FIRST_HOPE * jitter(~job.seed, shape.rows, job.style.whim)
-        tree, cost = empty_tree(shape.rows, shape.lanes), look_up(costs, number).T
-        counts = Counts(zero, zero, zero, zero)
-        return Growth(number, job, scale, cost, tree, hope, counts, zero != 0, zero != 0)
+    record = records((jobs, scales))
 
     def load(state: Growth, number: Index, fresh: Mask) -> Growth:
-        # A tree's rows need no reset, since only those below its size are read.
-        new, old = beginning(number)._replace(tree=None), state._replace(tree=None)  # type: ignore[arg-type]
-        mixed = jax.tree.map(partial(jnp.where, fresh), new, old)
-        return mixed._replace(tree=cleared(state.tree, fresh))
+        number = jnp.where(fresh, number, state.number)
+        job, _ = record(number)
+        hope = FIRST_HOPE * jitter(~job.seed, shape.rows, job.style.whim)
+        return Growth(
+            number=number,
+            cost=jnp.where(fresh, look_up(costs, number).T, state.cost),
+            tree=cleared(state.tree, fresh),
+            hope=jnp.where(fresh, hope, state.hope),
+            counts=Counts._make(jnp.where(fresh, 0, count) for count in state.counts),
+            done=state.done & ~fresh,
+            cut_short=state.cut_short & ~fresh,
+        )
 
     def result(state: Growth) -> tuple[tuple[Array, Array], Real, Mask]:
         arrived = _entry(tables.waypoints, state.number, state.counts.waypoints) == NONE
@@ -269,15 +268,17 @@ def grow(graph: Graph, jobs: Jobs, tables: Tables, count: Int[Array, ""], *, sha
             state.cut_short,
         )
 
-    idle = beginning(jnp.zeros(shape.lanes, jnp.int32))._replace(done=jnp.ones(shape.lanes, bool))
+    zero, tree = jnp.zeros(shape.lanes, jnp.int32), empty_tree(shape.rows, shape.lanes)
+    cost, counts = jnp.tile(zero, (costs.shape[1], 1)), Counts(zero, zero, zero, zero)
+    idle = Growth(zero, cost, tree, tree.weight, counts, done=zero == 0, cut_short=zero != 0)
     trees, weight, cut_short = run_queue(
         idle,
         load,
-        partial(_step, graph, tables, shape),
+        lambda state: _step(graph, tables, shape, state, *record(state.number)),
         lambda state: state.done,
         result,
         count=count,
         capacity=len(jobs.seed),
-        stride=STRIDE,
+        refill_cost=REFILL_COST,
     )
     return Grown(to_programs(*trees), weight, cut_short)

@@ -1,7 +1,11 @@
 """Working on many independent searches at once. Each is a lane: the last axis of every array."""
 
+import math
+from collections.abc import Callable
+from functools import reduce
 from typing import TypeVar
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.typing import ArrayLike
@@ -33,6 +37,18 @@ def look_up(table: Shaped[Array, "rows ..."], index: Int[Array, "..."]) -> Array
     return table.at[index].get(mode="clip", wrap_negative_indices=False)
 
 
+def records(fields: T) -> Callable[[Index], T]:
+    """A look-up in many 32-bit fields of one length, which takes one gather and not one each."""
+    leaves, structure = jax.tree.flatten(fields)
+    table = jnp.stack([leaf.view(jnp.int32) for leaf in leaves], axis=1)
+
+    def record(index: Index) -> T:
+        found = zip(apart(look_up(table, index).T), leaves, strict=True)
+        return jax.tree.unflatten(structure, [bits.view(leaf.dtype) for bits, leaf in found])
+
+    return record
+
+
 def pick(array: Shaped[Array, "rows lanes"], index: Int[Array, "... lanes"]) -> Array:
     """Each lane's own entries. NONE reads some value, which the caller must ignore."""
     lane = lax.broadcasted_iota(jnp.int32, index.shape, index.ndim - 1)
@@ -54,14 +70,21 @@ def put(
     )
 
 
+def shortened(
+    operation: Callable[[Array, Array], Array], array: Shaped[Array, "rows lanes"]
+) -> Shaped[Array, "fewer_rows lanes"]:
+    """The first stage of a reduction over rows. A long one in a single stage does not vectorize."""
+    return apart(reduce(operation, jnp.split(array, math.gcd(len(array), 4))))
+
+
 def best_row(score: Float[Array, "rows lanes"]) -> tuple[Index, Real]:
     """Where each lane's highest score is, and about how high. Scores must not be negative.
 
     The row rides in the score's lowest bits, since a plain maximum vectorizes and argmax does not.
     """
     low = (1 << (len(score) - 1).bit_length()) - 1
-    bits = lax.bitcast_convert_type(apart(score), jnp.int32)
-    top = ((bits & ~low) | rows(len(score))).max(axis=0)
+    bits = lax.bitcast_convert_type(score, jnp.int32)
+    top = shortened(jnp.maximum, (bits & ~low) | rows(len(score))).max(axis=0)
     return top & low, lax.bitcast_convert_type(top & ~low, jnp.float32)
 
 

@@ -43,7 +43,7 @@ from jaxperc_kernels.queue import run_queue
 REPAIRS, REPAIR_HOPS, HOPS_PER_DISTANCE, MAX_SLACK = 9, 10, 4, 0.5
 CLOSER, NOT_FARTHER, ANY = 0, 1, 2
 
-STRIDE = 12
+REFILL_COST = 1.5
 
 
 class Shape(NamedTuple):
@@ -249,5 +249,5 @@ def sample_walks(
         lambda s: Sampled(clamp(PERFECT + imperfection(s.lost)), s.links, s.kept, s.tag),
         count=count * shape.samples,
         capacity=len(pairs.seed) * shape.samples,
-        stride=STRIDE,
+        refill_cost=REFILL_COST,
     )

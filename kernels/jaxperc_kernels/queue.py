@@ -27,12 +27,13 @@ def run_queue(
     *,
     count: Int[Array, ""],
     capacity: int,
-    stride: int,
+    refill_cost: float,
 ) -> Result:
     """The results of jobs 0 to `count` − 1, in arrays of `capacity` rows.
 
     `load(state, job, fresh)` starts jobs in the fresh lanes, and `step` must leave a finished
-    lane's result as it is. `result` has lanes first. Lanes are refilled every `stride` steps.
+    lane's result as it is. `result` has lanes first. A refill takes as long as `refill_cost`
+    steps, so it waits until idle lanes have lost that much.
     """
 
     def turn(carry: tuple[State, Index, Array, Result]) -> tuple[State, Index, Array, Result]:
@@ -40,7 +41,19 @@ def run_queue(
         waiting = started + jnp.cumsum(job == NONE, dtype=jnp.int32) - 1
         fresh = (job == NONE) & (waiting < count)
         job = jnp.where(fresh, waiting, job)
-        state = lax.fori_loop(0, stride, lambda _, s: step(s), load(state, job, fresh))
+        started += fresh.sum(dtype=jnp.int32)
+
+        def advance(carry: tuple[State, Array]) -> tuple[State, Array]:
+            state = step(carry[0])
+            idle = finished(state).sum(dtype=jnp.int32)
+            return state, jnp.where(
+                idle == len(job), 0, carry[1] - jnp.minimum(idle, count - started)
+            )
+
+        patience = jnp.int32(max(refill_cost * len(job), 1))
+        state, _ = lax.while_loop(
+            lambda carry: carry[1] > 0, advance, (load(state, job, fresh), patience)
+        )
         row = jnp.where(finished(state), job, NONE)
         results = jax.tree.map(
             lambda kept, new: kept.at[row].set(new, mode="drop", wrap_negative_indices=False),
@@ -48,7 +61,7 @@ def run_queue(
             result(state),
         )
         job = jnp.where(finished(state), NONE, job)
-        return state, job, started + fresh.sum(dtype=jnp.int32), results
+        return state, job, started, results
 
     def unfinished(carry: tuple[State, Index, Array, Result]) -> Array:
         return (carry[2] < count) | (carry[1] != NONE).any()

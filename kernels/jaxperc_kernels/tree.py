@@ -11,7 +11,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxperc_kernels.algebra import distill_slope, distill_weights
-from jaxperc_kernels.lanes import NONE, Index, Mask, Real, apart, pick, put, rows
+from jaxperc_kernels.lanes import NONE, Index, Mask, Real, apart, pick, put, rows, shortened
 from jaxperc_kernels.protocol import DISTILL, EMPTY, SWAP, Programs
 
 TRUNK = -2
@@ -197,7 +197,8 @@ def settle(tree: Tree, new_block: Mask) -> Tree:
         lambda carry: carry[0].max() > TRUNK, climb, start[:-1]
     )
     # Summed afresh, since a running total would not come to exactly zero.
-    total = jnp.where(in_use(tree) & (tree.chain == TRUNK), weight, 0).sum(axis=0)
+    on_trunk = jnp.where(in_use(tree) & (tree.chain == TRUNK), weight, 0)
+    total = shortened(jnp.add, on_trunk).sum(axis=0)
     return tree._replace(total=total, weight=weight, branch=branch, sensitivity=sensitivity)
 
 
