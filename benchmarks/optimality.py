@@ -53,10 +53,8 @@ def main(networks: int) -> None:
             jaxperc.route(*small_network(seed), method=method) for method in ("grow", "exact")
         )
         shortfall = best.entanglement - found.entanglement
-        optimal, worst = (
-            optimal + (shortfall < 1e-12 and found.links == best.links),
-            max(worst, shortfall),
-        )
+        optimal += shortfall < 1e-12 and found.links == best.links
+        worst = max(worst, shortfall)
     print(
         f"The exact optimum in {optimal} of {networks} networks; at worst {worst:.2g} short in E."
     )

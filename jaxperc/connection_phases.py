@@ -20,7 +20,6 @@ from jaxperc.protocol import to_tree
 from jaxperc.search.problem import Problem
 from jaxperc.sweeps.pairs import PairTable
 from jaxperc.sweeps.settings import distance_list, pair_count
-from jaxperc.sweeps.study import Study
 from jaxperc_kernels.protocol import EMPTY
 from jaxperc_topologies.errors import InputError
 from jaxperc_topologies.network import Network
@@ -29,12 +28,6 @@ from jaxperc_topologies.sources import Source
 GRID = np.linspace(0.505, 0.995, 99)
 PAIRS_AT_ONCE = 64
 MIN_SHARE = 0.2
-
-MARK_PAIRS, MARK_LINKS = 40, 2000
-"""A sweep's figures mark the transitions of about this many pairs, on networks up to this size."""
-
-Marks = list[tuple[float, str]]
-"""The threshold and the failing strategy of each marked transition."""
 
 
 class Transition(NamedTuple):
@@ -174,19 +167,3 @@ def phases(
     table = PairTable(net, distance_list(distances), pair_count(pairs), seed)
     effort = int(samples or kind.sweep_samples * (2 if method == "grow" else 1))
     return find_phases(net, table, method, effort, seed, devices.select(device)[0], min_share)
-
-
-def marked_transitions(study: Study, device: jax.Device) -> Marks:
-    """The transitions that a sweep's figures mark, from a quick run of the default search."""
-    network, settings = study.network, study.settings
-    if (
-        not settings.lambdas
-        or network.links > MARK_LINKS
-        or not searches.METHODS[settings.method].has_protocols
-    ):
-        return []
-    distances = study.distances[:: -(-len(study.distances) // MARK_PAIRS)]
-    table = PairTable(network, distances, MARK_PAIRS // len(distances), 0)
-    samples = searches.METHODS["grow"].sweep_samples
-    found = find_phases(network, table, "grow", samples, 0, device, MIN_SHARE)
-    return [(transition.schmidt, transition.strategy) for transition in found.transitions]

@@ -4,12 +4,11 @@ from collections.abc import Callable
 
 import jax
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxperc.kernel import Kernel, Polish, in_batches
 from jaxperc_kernels.disorder import clipped_grid, truncated_grid, truncated_location
+from jaxperc_topologies.arrays import Floats
 
-Floats = NDArray[np.float64]
 Draw = Callable[[int], Floats]
 
 LEAST_SIGMA = 1e-12

@@ -5,6 +5,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csgraph, csr_array
 
+from jaxperc_topologies.arrays import Floats, Ints
 from jaxperc_topologies.network import Network
 
 NO_PATH = -1
@@ -18,18 +19,18 @@ def adjacency(network: Network) -> csr_array:
     return csr_array((np.ones(2 * network.links), both_ways), shape=(len(network.nodes),) * 2)
 
 
-def hops_from(matrix: csr_array, origins: ArrayLike, **options: object) -> NDArray[np.int32]:
+def hops_from(matrix: csr_array, origins: ArrayLike, **options: object) -> Ints:
     """The distance from each origin to every node, or NO_PATH."""
     hops = csgraph.dijkstra(matrix, indices=origins, unweighted=True, **options)
     return np.where(np.isfinite(hops), hops, NO_PATH).astype(np.int32)
 
 
-def components(matrix: csr_array) -> NDArray[np.int32]:
+def components(matrix: csr_array) -> Ints:
     """The number of each node's component."""
     return csgraph.connected_components(matrix, directed=False)[1]
 
 
-def _highest_in_each(component: NDArray[np.int32], score: NDArray[np.int32]) -> NDArray[np.int64]:
+def _highest_in_each(component: Ints, score: Ints) -> NDArray[np.int64]:
     order = np.lexsort((-score, component))
     return order[np.unique(component[order], return_index=True)[1]]
 
@@ -63,7 +64,7 @@ def diameter(matrix: csr_array) -> tuple[int, bool]:
     return int(low.max()), bool(high.max() <= low.max())
 
 
-def cut_bound(network: Network, schmidt: NDArray[np.float64], source: int, target: int) -> float:
+def cut_bound(network: Network, schmidt: Floats, source: int, target: int) -> float:
     """The lowest Schmidt value that the weakest cut between two nodes lets any protocol reach."""
     # Flows need integers to be exact. Python's have room for the whole of a float's precision.
     capacities = [int(value) for value in -np.log(schmidt) * 2.0**80]

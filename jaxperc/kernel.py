@@ -27,7 +27,7 @@ CPU_OPTIONS: dict[str, str | int] = {
 
 
 class Polish(Enum):
-    """How much the CPU compiler does. Less suits a kernel that runs for less time than it compiles."""
+    """How hard the CPU compiler works. Less suits a kernel that will run only briefly."""
 
     FULL = CPU_OPTIONS
     LIGHT = FULL | {"xla_cpu_use_fusion_emitters": False}

@@ -3,24 +3,25 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from jaxperc import checks
 from jaxperc.protocol import combine
 from jaxperc_kernels.protocol import DISTILL, SWAP
+from jaxperc_topologies.arrays import Floats
 from jaxperc_topologies.errors import InputError
 
 ROUNDING = 1e-12
 
 
-def _numbers(values: ArrayLike) -> NDArray[np.float64]:
+def _numbers(values: ArrayLike) -> Floats:
     try:
         return np.asarray(values, float)
     except (TypeError, ValueError):
         raise InputError(f"Schmidt values must be numbers, not {values!r}.") from None
 
 
-def _tails(*vectors: ArrayLike) -> list[NDArray[np.float64]]:
+def _tails(*vectors: ArrayLike) -> list[Floats]:
     """For each Schmidt vector, the sums of its 1, 2, … smallest entries, padded to one length."""
     arrays = [_numbers(vector) for vector in vectors]
     for array in arrays:
@@ -52,9 +53,7 @@ def conversion_probability(source: ArrayLike, target: ArrayLike) -> float:
     return float(min(1.0, (have[need > 0] / need[need > 0]).min()))
 
 
-def distillation_probability(
-    alpha: ArrayLike, beta: ArrayLike, target: ArrayLike
-) -> NDArray[np.float64]:
+def distillation_probability(alpha: ArrayLike, beta: ArrayLike, target: ArrayLike) -> Floats:
     """The chance min(1, (1 − αβ) / (1 − target)) of distilling two links to a given Schmidt value.
 
     >>> round(float(distillation_probability(0.9, 0.9, 0.5)), 12)

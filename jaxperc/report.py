@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxperc.protocol import Consumed, Protocol, Step
+from jaxperc_topologies.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Route:
     method: str
     samples: int
     seed: int
-    link_values: NDArray[np.float64] = field(repr=False)
+    link_values: Floats = field(repr=False)
     """The Schmidt value of every link of the network, in the order that `replay` expects."""
     protocol: Protocol | None = field(default=None, repr=False)
     consumed: list[Consumed] = field(default_factory=list, repr=False)

@@ -114,11 +114,8 @@ def route(
     >>> round(route("chain:3", 0, 2, lambda_=0.6, method="exact").schmidt, 12)
     0.64
     """
-    sigma, seed, law = (
-        checks.sigma(sigma),
-        checks.seed(seed),
-        checks.choice(disorder, "--disorder", LAWS),
-    )
+    sigma, seed = checks.sigma(sigma), checks.seed(seed)
+    law = checks.choice(disorder, "--disorder", LAWS)
     min_integrity = checks.min_integrity(min_integrity)
     net, mean = networks.with_values(network, lambda_, values)
     a, b = networks.distinct_nodes(net, source, target)

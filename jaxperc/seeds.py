@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from jaxperc_topologies.arrays import Floats, Ints
+
 
 def derive(seed: ArrayLike, *indices: ArrayLike) -> NDArray[np.uint64]:
     """A new seed for each combination of indices, which broadcast, by SplitMix64's finalizer."""
@@ -15,9 +17,9 @@ def derive(seed: ArrayLike, *indices: ArrayLike) -> NDArray[np.uint64]:
     return x
 
 
-def uniform(seed: ArrayLike, *indices: ArrayLike) -> NDArray[np.float64]:
+def uniform(seed: ArrayLike, *indices: ArrayLike) -> Floats:
     return (derive(seed, *indices) >> 11) * 2.0**-53
 
 
-def kernel_seed(seed: ArrayLike, *indices: ArrayLike) -> NDArray[np.int32]:
+def kernel_seed(seed: ArrayLike, *indices: ArrayLike) -> Ints:
     return (derive(seed, *indices) >> 33).astype(np.int32)

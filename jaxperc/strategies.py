@@ -7,6 +7,7 @@ from functools import lru_cache, reduce
 from typing import Any
 
 from jaxperc.protocol import Part, Protocol, combine, to_tree
+from jaxperc.roots import last_true
 from jaxperc_kernels.protocol import DISTILL, SWAP
 from jaxperc_topologies.errors import InputError
 
@@ -116,11 +117,7 @@ def _imperfection(strategy: Strategy, link: float) -> float:
 
 
 def _last_perfect(is_perfect: Callable[[float], bool]) -> float:
-    low, high = 0.5, 1.0
-    for _ in range(44):
-        middle = (low + high) / 2
-        low, high = (middle, high) if is_perfect(middle) else (low, middle)
-    return low
+    return last_true(is_perfect, 0.5, 1.0, 44)
 
 
 @lru_cache(maxsize=65536)

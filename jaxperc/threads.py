@@ -4,12 +4,13 @@ import threading
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextvars import ContextVar
 
-_stop_signal: ContextVar[threading.Event | None] = ContextVar("stop_signal", default=None)
+_stops: ContextVar[tuple[threading.Event, ...]] = ContextVar("stops", default=())
+"""The signals of this thread's pool, and of the pools that started it."""
 
 
 def check_stop() -> None:
     """Raise CancelledError if this thread's pool was stopped. Every kernel call begins with it."""
-    if (signal := _stop_signal.get()) is not None and signal.is_set():
+    if any(signal.is_set() for signal in _stops.get()):
         raise CancelledError
 
 
@@ -18,7 +19,7 @@ class Threads(ThreadPoolExecutor):
 
     def __init__(self, count: int) -> None:
         self._stop = threading.Event()
-        super().__init__(count, initializer=_stop_signal.set, initargs=(self._stop,))
+        super().__init__(count, initializer=_stops.set, initargs=((*_stops.get(), self._stop),))
 
     def stop(self) -> None:
         """Drop the work that is under way, without waiting for it."""

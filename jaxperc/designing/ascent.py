@@ -9,6 +9,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxperc_kernels.protocol import replay
+from jaxperc_kernels.roots import bisect
 
 Designs = Float[Array, "starts links"]
 
@@ -22,16 +23,14 @@ class Budget(NamedTuple):
 def project(designs: Designs, budget: Budget) -> Designs:
     """The nearest designs that spend the budget, with each link between its floor and 1."""
 
-    def lowered(level: Array) -> Designs:
-        return jnp.clip(designs - level, budget.floor[None], 1)
+    def shifted(shift: Array) -> Designs:
+        return jnp.clip(designs + shift, budget.floor[None], 1)
 
-    def halve(_: Array, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
-        middle = (bracket[0] + bracket[1]) / 2
-        over = lowered(middle).sum(axis=1, keepdims=True) > budget.total
-        return jnp.where(over, middle, bracket[0]), jnp.where(over, bracket[1], middle)
+    def excess(shift: Array) -> Array:
+        return shifted(shift).sum(axis=1, keepdims=True) - budget.total
 
-    bracket = designs.min(axis=1, keepdims=True) - 1, designs.max(axis=1, keepdims=True)
-    return lowered(lax.fori_loop(0, 64, halve, bracket)[1])
+    low, high = -designs.max(axis=1, keepdims=True), 1 - designs.min(axis=1, keepdims=True)
+    return shifted(bisect(excess, low, high))
 
 
 def ascend(

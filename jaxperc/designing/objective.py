@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxperc import seeds
 from jaxperc.disorder import drawer
 from jaxperc.search import solve_on_all_cores
 from jaxperc.search.grow import Grow
-from jaxperc.search.problem import Floats, Ints, Problem
+from jaxperc.search.problem import Problem
+from jaxperc_topologies.arrays import Floats, Ints
 from jaxperc_topologies.network import Network
 
 NUDGE = 1e-4
@@ -27,7 +27,7 @@ class Searched(NamedTuple):
 @dataclass(frozen=True)
 class Objective:
     network: Network
-    pairs: NDArray[np.int32]
+    pairs: Ints
     """[pairs, 3]: source, target and distance."""
     sigma: float
     law: str

@@ -1,36 +1,30 @@
 """Design a network: alternate fresh searches with gradient steps, from several starts at once."""
 
-import csv
-import io
 import os
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 from tqdm import tqdm
 
-from jaxperc import checks, devices, distances, networks
+from jaxperc import checks, devices, networks
 from jaxperc.designing import starts as rules
 from jaxperc.designing.ascent import Budget, ascend
 from jaxperc.designing.objective import Objective
+from jaxperc.designing.pairs import chosen_pairs
+from jaxperc.designing.result import OUTPUTS, Design, save
 from jaxperc.disorder import LAWS
-from jaxperc.figures.network import draw_design
-from jaxperc.files import as_output_folder, refuse_to_overwrite, write_atomically
+from jaxperc.files import as_output_folder, refuse_to_overwrite
 from jaxperc.kernel import Kernel
 from jaxperc.networks import ValueKeywords
 from jaxperc.search.grow import Grow
-from jaxperc.search.problem import Floats, Ints
 from jaxperc.search.scoring import link_counts
 from jaxperc_kernels.protocol import stack_depth
-from jaxperc_topologies.cells import protect
+from jaxperc_topologies.arrays import Floats
 from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.network import Network
 from jaxperc_topologies.sources import Source
-
-OUTPUTS = ("network.csv", "design.png", "design.pdf")
 
 ROUNDS, STEPS = 8, 40
 FIRST_STEP, LAST_STEP = 0.04, 0.003
@@ -39,76 +33,6 @@ ROUND_SAMPLES = 6
 SAMPLED_PAIRS = 200
 ROUND_ROUTES, FINAL_ROUTES, MOST_DRAWS = 200, 800, 32
 """Under disorder, a design is judged on as many draws as make about this many routes."""
-MOST_MARKED = 4
-
-
-@dataclass(frozen=True, eq=False)
-class Design:
-    """New link values, and the mean entanglement of the pairs before and after."""
-
-    before: float
-    after: float
-    even: float
-    """The mean entanglement with the budget spread evenly."""
-    betweenness: float
-    """The mean entanglement with the budget spread in proportion to the pairs' shortest paths."""
-    budget: float
-    spent: float
-    pairs: list[tuple[str, str]] = field(repr=False)
-    link_values: Floats = field(repr=False)
-    """The new Schmidt value of every link."""
-    notes: tuple[str, ...] = ()
-
-    def to_dict(self) -> dict[str, Any]:
-        """The object that `design --json` prints."""
-        lists = {"pairs": list(map(list, self.pairs)), "link_values": self.link_values.tolist()}
-        return vars(self) | lists | {"notes": list(self.notes)}
-
-    def __str__(self) -> str:
-        return "\n".join(
-            [
-                f"Mean entanglement of {len(self.pairs)} pair(s), from fresh searches:",
-                f"  before              {self.before:.4f}",
-                f"  after               {self.after:.4f}",
-                f"  with an even spread {self.even:.4f}",
-                f"  by betweenness      {self.betweenness:.4f}",
-                f"The design spends {self.spent:.6g} of a budget of {self.budget:.6g}.",
-                *(f"Note: {note}" for note in self.notes),
-            ]
-        )
-
-
-def _sampled_ends(component: Ints, count: int, rng: np.random.Generator) -> list[tuple[int, int]]:
-    """Distinct pairs that have a path, all equally likely; or all of them, if there are no more."""
-    members = np.split(np.argsort(component, kind="stable"), np.cumsum(np.bincount(component))[:-1])
-    sizes = np.array([len(nodes) * (len(nodes) - 1) // 2 for nodes in members])
-    ends = []
-    for number in np.sort(rng.choice(sizes.sum(), min(count, sizes.sum()), replace=False)):
-        group = int(np.searchsorted(np.cumsum(sizes), number, side="right"))
-        within = int(number - sizes[:group].sum())
-        high = int((1 + np.sqrt(1 + 8 * within)) / 2)
-        ends.append(
-            (int(members[group][within - high * (high - 1) // 2]), int(members[group][high]))
-        )
-    return ends
-
-
-def _pairs(network: Network, named: Any, count: int, rng: np.random.Generator) -> Ints:
-    matrix = distances.adjacency(network)
-    if not named:
-        ends = _sampled_ends(distances.components(matrix), count, rng)
-    elif all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in named):
-        ends = [networks.distinct_nodes(network, *pair) for pair in named]
-    else:
-        raise InputError(f"`pairs` must be a list of (source, target), not {named!r}.")
-    rows = [(a, b, distances.hops_from(matrix, a)[b]) for a, b in ends]
-    for a, b, distance in rows:
-        if distance == distances.NO_PATH:
-            raise InputError(
-                f"There is no path between {network.nodes[a]!r} and {network.nodes[b]!r}, "
-                "so no design can connect them."
-            )
-    return np.array(rows, np.int32)
 
 
 def _checked_budget(budget: float | None, present: Floats, floor: Floats) -> float:
@@ -136,36 +60,14 @@ def _optimize(objective: Objective, designs: Floats, budget: Budget, progress: b
         # Each round has draws of its own, so that no design can fit the luck of a few.
         numbers = range(MOST_DRAWS + turn * draws, MOST_DRAWS + (turn + 1) * draws)
         mean, programs = objective.search(1 - designs / 2, numbers, ROUND_SAMPLES, turn + 1)
-        best, best_mean = (
-            np.where((mean > best_mean)[:, None], designs, best),
-            np.maximum(mean, best_mean),
-        )
+        best = np.where((mean > best_mean)[:, None], designs, best)
+        best_mean = np.maximum(mean, best_mean)
         width = max(width, 1 << int(2 * link_counts(programs).max() - 1).bit_length())
         depth = stack_depth(programs)
         kernel = Kernel(ascend, objective.device, float64=True, depth=depth, steps=STEPS)
         offset, slope = objective.linearized(1 - designs / 2, numbers)
         designs = kernel(designs, budget, programs[..., :width], offset, slope, size)
     return np.concatenate([designs, best])
-
-
-def _network_csv(network: Network, schmidt: Floats) -> bytes:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["source", "target", "lambda"])
-    for (a, b), value in zip(network.ends.tolist(), schmidt.tolist(), strict=True):
-        writer.writerow([protect(network.nodes[a]), protect(network.nodes[b]), value])
-    return text.getvalue().encode()
-
-
-def _write(network: Network, before: Floats, result: Design, pairs: Ints, folder: Path) -> None:
-    refuse_to_overwrite(folder, OUTPUTS)
-    write_atomically(folder / OUTPUTS[0], _network_csv(network, result.link_values))
-    panels = {
-        f"Before: mean E = {result.before:.4f}": before,
-        f"After: mean E = {result.after:.4f}": result.link_values,
-    }
-    marked = pairs[:, :2].ravel().tolist() if len(pairs) <= MOST_MARKED else []
-    draw_design(network, panels, marked, folder, "design")
 
 
 def design(
@@ -193,19 +95,14 @@ def design(
     link worse, and `sigma` optimizes the mean under disorder. `samples` is the effort of the final
     searches. With `out`, that folder gets network.csv and a figure.
     """
-    sigma, seed, law = (
-        checks.sigma(sigma),
-        checks.seed(seed),
-        checks.choice(disorder, "--disorder", LAWS),
-    )
-    starts, count = (
-        checks.whole(starts, "--starts", 1, 64),
-        checks.whole(sample_pairs, "--sample-pairs", 1, 10_000),
-    )
+    sigma, seed = checks.sigma(sigma), checks.seed(seed)
+    law = checks.choice(disorder, "--disorder", LAWS)
+    starts = checks.whole(starts, "--starts", 1, 64)
+    count = checks.whole(sample_pairs, "--sample-pairs", 1, 10_000)
     samples = None if samples is None else checks.whole(samples, "--samples", 1, Grow.most_samples)
     net, schmidt = networks.with_values(network, lambda_, values)
     rng, present = np.random.default_rng(seed), 2 * (1 - schmidt)
-    chosen, floor = _pairs(net, pairs, count, rng), present * bool(upgrade_only)
+    chosen, floor = chosen_pairs(net, pairs, count, rng), present * bool(upgrade_only)
     total, notes = _checked_budget(budget, present, floor), net.notes
     objective = Objective(net, chosen, sigma, law, seed, devices.select(device)[0])
     if out is not None:
@@ -224,15 +121,11 @@ def design(
             "Raise --budget above the present total.",
         )
 
-    central, noise = rules.betweenness(net, chosen), rng.random((starts, net.links))
+    central = rules.betweenness(net, chosen)
     simple = [
         rules.spend(claims, floor, total) for claims in (present, np.ones(net.links), central)
     ]
-    claims = [
-        (present + 0.05, rules.backbone(net, chosen, rng), central**0.5)[start % 3]
-        * (1 + 0.1 * (1 + start // 3) * noise[start])
-        for start in range(starts)
-    ]
+    claims = rules.varied_claims(net, chosen, present, central, starts, rng)
     beginnings = np.array([rules.spend(some, floor, total) for some in claims])
     optimized = _optimize(objective, beginnings, Budget(floor, np.float64(total)), progress)  # type: ignore[arg-type]
 
@@ -258,5 +151,5 @@ def design(
         notes=notes,
     )
     if out is not None:
-        _write(net, start, result, chosen, Path(out))
+        save(net, start, result, chosen, Path(out))
     return result

@@ -2,23 +2,17 @@
 
 import networkx as nx
 import numpy as np
-from numpy.typing import NDArray
 
+from jaxperc.roots import last_true
+from jaxperc_topologies.arrays import Floats, Ints
 from jaxperc_topologies.network import Network
-
-Floats = NDArray[np.float64]
 
 
 def spend(claims: Floats, floor: Floats, budget: float) -> Floats:
     """Entanglement in proportion to the claims, as far as the floor and the ceiling of 1 allow."""
     claims = claims / max(claims.max(), 1e-300) + 1e-9
-    low, high = 0.0, 2e9
-    for _ in range(100):
-        middle = (low + high) / 2
-        low, high = (
-            (low, middle) if np.clip(middle * claims, floor, 1).sum() > budget else (middle, high)
-        )
-    return np.clip(low * claims, floor, 1)
+    rate = last_true(lambda rate: np.clip(rate * claims, floor, 1).sum() <= budget, 0, 2e9, 100)
+    return np.clip(rate * claims, floor, 1)
 
 
 def _graph(network: Network) -> nx.Graph:
@@ -30,7 +24,7 @@ def _graph(network: Network) -> nx.Graph:
     return graph
 
 
-def betweenness(network: Network, pairs: NDArray[np.integer]) -> Floats:
+def betweenness(network: Network, pairs: Ints) -> Floats:
     """How many of the pairs' shortest paths run through each link, with ties shared."""
     graph, claims = _graph(network), np.zeros(network.links)
     for source in np.unique(pairs[:, 0]).tolist():
@@ -40,7 +34,7 @@ def betweenness(network: Network, pairs: NDArray[np.integer]) -> Floats:
     return claims
 
 
-def backbone(network: Network, pairs: NDArray[np.integer], rng: np.random.Generator) -> Floats:
+def backbone(network: Network, pairs: Ints, rng: np.random.Generator) -> Floats:
     """Join the pairs one by one, by paths that prefer the links that are already in use."""
     graph, load = _graph(network), np.zeros(network.links)
     length = 1 + 0.2 * rng.random(network.links)
@@ -52,3 +46,20 @@ def backbone(network: Network, pairs: NDArray[np.integer], rng: np.random.Genera
         path = nx.bidirectional_dijkstra(graph, source, target, cost)[1]
         load[[graph.edges[edge]["link"] for edge in nx.utils.pairwise(path)]] += 1
     return load**0.3
+
+
+def varied_claims(
+    network: Network,
+    pairs: Ints,
+    present: Floats,
+    central: Floats,
+    count: int,
+    rng: np.random.Generator,
+) -> list[Floats]:
+    """The present network, a backbone and the betweenness in turn, each time with more noise."""
+    noise = rng.random((count, network.links))
+    return [
+        (present + 0.05, backbone(network, pairs, rng), central**0.5)[start % 3]
+        * (1 + 0.1 * (1 + start // 3) * noise[start])
+        for start in range(count)
+    ]

@@ -4,14 +4,14 @@ from collections import Counter
 
 import networkx as nx
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import diags_array
 from scipy.sparse.linalg import spsolve
 
 from jaxperc import distances
+from jaxperc_topologies.arrays import Floats
 from jaxperc_topologies.network import Network
 
-Points = NDArray[np.float64]
+Points = Floats
 
 SPRING_NODES = 500
 """Above this, a spring layout is too slow."""

@@ -73,17 +73,12 @@ def draw_route(network: Network, route: Route, path: str | os.PathLike[str]) -> 
         if values is not None and any(values):
             label, limits, scale = "Sensitivity dE/dλ", (min(*values, -1e-3), 0.0), SCALE
         elif np.ptp(route.link_values) > 0:
-            values, label, scale = (
-                [link.schmidt for link in route.consumed],
-                "Schmidt value λ",
-                SCALE,
-            )
+            values = [link.schmidt for link in route.consumed]
+            label, scale = "Schmidt value λ", SCALE
             limits = route.link_values.min(), route.link_values.max()
         else:
-            values, label = (
-                list(_depths(to_tree(route.protocol.program))),
-                "Distillations that enclose the link",
-            )
+            values = list(_depths(to_tree(route.protocol.program)))
+            label = "Distillations that enclose the link"
             ticks = np.arange(min(values), max(values) + 1)
             limits, scale = (ticks[0] - 0.5, ticks[-1] + 0.5), SCALE.resampled(len(ticks))
         width = 2.6 if network.links < 2000 else 1.3

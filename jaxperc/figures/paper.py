@@ -30,9 +30,8 @@ def _averaged_as_published(results: xr.Dataset) -> xr.Dataset:
     ratios = published.as_in_the_paper(results["entanglement_mean"], results["links_mean"])
     changed = {f"{name}_mean": ratio for name, ratio in ratios.items()}
     for name, ratio in ratios.items():
-        changed[f"{name}_sem"] = results[f"{name}_sem"] * (ratio / results[f"{name}_mean"]).fillna(
-            1
-        )
+        factor = (ratio / results[f"{name}_mean"]).fillna(1)
+        changed[f"{name}_sem"] = results[f"{name}_sem"] * factor
     return results.assign(changed)
 
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from jaxperc import seeds
 from jaxperc.kernel import in_batches
-from jaxperc.search.problem import Found, Ints, Problem, Search
+from jaxperc.search.problem import Found, Problem, Search
 from jaxperc_kernels.classical import times_joined
+from jaxperc_topologies.arrays import Ints
 
 PAIRS_PER_CALL = 512
 

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxperc.search.problem import Floats, Found, Ints, Problem, Search
+from jaxperc.search.problem import Found, Problem, Search
 from jaxperc.search.scoring import TIE, score_pointwise
 from jaxperc.threads import check_stop
 from jaxperc_kernels.protocol import DISTILL, EMPTY, SWAP
+from jaxperc_topologies.arrays import Floats, Ints
 from jaxperc_topologies.errors import InputError
 from jaxperc_topologies.network import Network
 

@@ -12,16 +12,18 @@ from jaxperc import seeds
 from jaxperc.kernel import Polish, in_batches
 from jaxperc.search import schedule
 from jaxperc.search.layout import lay_out
-from jaxperc.search.problem import Found, Ints, Problem, Search
+from jaxperc.search.problem import Found, Problem, Search
 from jaxperc.search.schedule import Samples
 from jaxperc.search.scoring import Replayer, keep_best, link_counts
 from jaxperc.threads import Threads
 from jaxperc_kernels.disjoint import disjoint_links
-from jaxperc_kernels.grow import Grown, Tables, grow
+from jaxperc_kernels.grow import grow
 from jaxperc_kernels.guide import Walks, guide
+from jaxperc_kernels.jobs import Grown, Tables
 from jaxperc_kernels.lanes import NONE
 from jaxperc_kernels.protocol import EMPTY
 from jaxperc_kernels.prune import prune
+from jaxperc_topologies.arrays import Flags, Ints
 from jaxperc_topologies.network import Network
 
 JOBS_PER_LANE = 16
@@ -30,7 +32,7 @@ Weights = NDArray[np.float32]
 """[samples, padded links]"""
 
 
-def _only(chosen: NDArray[np.bool_], arrays: Any) -> Any:
+def _only(chosen: Flags, arrays: Any) -> Any:
     return jax.tree.map(lambda array: array[chosen], arrays)
 
 
@@ -137,7 +139,7 @@ class Grow(Search):
             lambda some, _: kernel(self._hops, *some), (walks, weights), self.lanes // 2
         )
 
-    def _disjoint(self, samples: Samples, weights: Weights) -> NDArray[np.bool_]:
+    def _disjoint(self, samples: Samples, weights: Weights) -> Flags:
         kernel, jobs = self._helper(disjoint_links), samples.jobs
         inputs = (
             jobs.seed,

@@ -1,17 +1,18 @@
 """The tables and shapes with which the default search sees a network."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array
+from scipy.sparse import eye_array
 
 from jaxperc import distances
-from jaxperc.search.problem import Ints
 from jaxperc_kernels.ears import MAX_WINDOW
-from jaxperc_kernels.grow import Shape
 from jaxperc_kernels.guide import Hops
+from jaxperc_kernels.jobs import Shape
 from jaxperc_kernels.shortest import Graph
 from jaxperc_topologies import tables
+from jaxperc_topologies.arrays import Ints
 from jaxperc_topologies.network import Network
 
 ROUTES, DETOURS = 5, 3
@@ -40,8 +41,7 @@ class Layout(NamedTuple):
 def _three_link_routes(network: Network, hops: Ints, narrow: np.ndarray) -> Ints:
     """About how many disjoint three-link routes each hop has, beside its shorter ones."""
     ends = network.ends[narrow[network.ends].all(axis=1)]
-    both_ways = np.concatenate([ends, ends[:, ::-1]]).T
-    linked = csr_array((np.ones(2 * len(ends), bool), both_ways), shape=(len(narrow),) * 2)
+    linked = distances.adjacency(replace(network, ends=ends)).astype(bool)
     around = linked + eye_array(len(narrow), dtype=bool, format="csr")
     near, far = (linked[hops[:, side]] > around[hops[:, 1 - side]] for side in (0, 1))
     return np.minimum(((near @ linked) * far).sum(axis=1), ((far @ linked) * near).sum(axis=1))
@@ -50,9 +50,8 @@ def _three_link_routes(network: Network, hops: Ints, narrow: np.ndarray) -> Ints
 def _detours(network: Network, routes: tables.LocalRoutes, degree: np.ndarray) -> Ints:
     count, turn = np.bincount(routes.hop), np.arange(DETOURS)[:, None]
     spare = degree[routes.hops].min(axis=1) - np.minimum(count, ROUTES)
-    short = _three_link_routes(network, routes.hops, degree <= WIDEST) + np.maximum(
-        count - ROUTES, 0
-    )
+    uncounted = np.maximum(count - ROUTES, 0)
+    short = _three_link_routes(network, routes.hops, degree <= WIDEST) + uncounted
     return np.select([turn >= spare, turn < short], [0, 3], 4).astype(np.int32)
 
 
@@ -73,30 +72,22 @@ def _shape(network: Network, lanes: int, thorough: bool) -> Shape:
 def lay_out(network: Network, lanes: int, thorough: bool) -> Layout:
     """`thorough` leaves room for larger protocols."""
     nodes, links = len(network.nodes), network.links
-    degree, routes = (
-        tables.degrees(nodes, network.ends),
-        tables.local_routes(nodes, network.ends, WIDEST),
-    )
+    degree = tables.degrees(nodes, network.ends)
+    routes = tables.local_routes(nodes, network.ends, WIDEST)
     by_hop, detours = tables.routes_by_hop(routes, links, ROUTES), _detours(network, routes, degree)
     if nodes <= SMALL_NODES and links <= SMALL_LINKS and degree.max() <= SMALL_DEGREE:
         hops = SMALL_NODES * (SMALL_NODES - 1) // 2
         more_routes, more_hops = (0, ROUTES - len(by_hop)), (0, hops - len(routes.hops))
         by_hop = np.pad(by_hop, (more_routes, more_hops, (0, 0)), constant_values=links)
-        by_hop, detours = (
-            np.where(by_hop == links, SMALL_LINKS, by_hop),
-            np.pad(detours, ((0, 0), more_hops)),
-        )
+        by_hop = np.where(by_hop == links, SMALL_LINKS, by_hop)
+        detours = np.pad(detours, ((0, 0), more_hops))
         graph = tables.neighbours(SMALL_NODES, network.ends, SMALL_DEGREE, SMALL_LINKS)
         hop_graph = tables.neighbours(SMALL_NODES, routes.hops, SMALL_NODES - 1, hops)
-        links, shape = (
-            SMALL_LINKS,
-            Shape(lanes, 2 * (SMALL_LINKS + 1), MAX_WINDOW, 2 * SMALL_NODES, 256),
-        )
+        links = SMALL_LINKS
+        shape = Shape(lanes, 2 * (SMALL_LINKS + 1), MAX_WINDOW, 2 * SMALL_NODES, 256)
     else:
-        graph, hop_graph = (
-            tables.neighbours(nodes, network.ends),
-            tables.neighbours(nodes, routes.hops),
-        )
+        graph = tables.neighbours(nodes, network.ends)
+        hop_graph = tables.neighbours(nodes, routes.hops)
         shape = _shape(network, lanes, thorough)
     richness = float(np.mean(np.bincount(routes.hop) > 1))
     return Layout(

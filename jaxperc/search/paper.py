@@ -8,13 +8,14 @@ import numpy as np
 from jaxperc import distances, seeds
 from jaxperc.kernel import in_batches
 from jaxperc.search.paths import Paths
-from jaxperc.search.problem import Found, Ints, Problem, Search
+from jaxperc.search.problem import Found, Problem, Search
 from jaxperc.search.scoring import score_pointwise
 from jaxperc_kernels.combine import paper_heuristic
 from jaxperc_kernels.local import Local
 from jaxperc_kernels.paper import HOPS_PER_DISTANCE, Pairs, Shape
 from jaxperc_kernels.protocol import EMPTY
 from jaxperc_topologies import tables
+from jaxperc_topologies.arrays import Ints
 from jaxperc_topologies.errors import InputError
 from jaxperc_topologies.network import Network
 

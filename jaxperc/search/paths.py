@@ -3,9 +3,10 @@
 import numpy as np
 
 from jaxperc.kernel import in_batches
-from jaxperc.search.problem import Found, Ints, Problem, Search
+from jaxperc.search.problem import Found, Problem, Search
 from jaxperc.search.scoring import link_counts, score_pointwise
 from jaxperc_kernels.paths import shortest_paths
+from jaxperc_topologies.arrays import Ints
 
 
 class Paths(Search):

@@ -15,10 +15,8 @@ from jaxperc.kernel import Kernel, Polish
 from jaxperc_kernels.algebra import MAX_WEIGHT
 from jaxperc_kernels.shortest import Graph
 from jaxperc_topologies import tables
+from jaxperc_topologies.arrays import Floats, Ints
 from jaxperc_topologies.network import Network
-
-Ints = NDArray[np.int32]
-Floats = NDArray[np.float64]
 
 NO_LIMIT = 1 << 29
 

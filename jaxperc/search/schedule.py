@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxperc import seeds
-from jaxperc.search.problem import Floats, Found, Ints, Problem
-from jaxperc_kernels.grow import Jobs, Style
+from jaxperc.search.problem import Found, Problem
+from jaxperc_kernels.jobs import Jobs, Style
+from jaxperc_topologies.arrays import Flags, Floats, Ints
 
 USUAL_SAMPLES = 80
 FIRST_SAMPLES = 6
@@ -21,8 +22,6 @@ IMPERFECT_SHARE = 0.09
 """The share of samples for imperfect points. Each costs about ten times one for a perfect point."""
 WILD_SHARE, LATE_WILD_SHARE = 0.03, 0.5
 """The share of samples with any style at all: among the usual number, and beyond it."""
-
-Flags = NDArray[np.bool_]
 
 
 class Samples(NamedTuple):

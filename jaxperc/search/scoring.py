@@ -4,8 +4,9 @@ import jax
 import numpy as np
 
 from jaxperc.kernel import Kernel, in_batches
-from jaxperc.search.problem import Floats, Found, Ints, Problem
+from jaxperc.search.problem import Found, Problem
 from jaxperc_kernels.protocol import replay, stack_depth
+from jaxperc_topologies.arrays import Floats, Ints
 
 TIE = 1e-14
 """Imperfections this close differ by rounding alone, so the protocol with fewer links wins."""

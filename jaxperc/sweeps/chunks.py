@@ -64,12 +64,10 @@ def _next_chunk(
     networks = np.cumsum((groups[:, :2] != np.roll(groups[:, :2], 1, axis=0)).any(axis=1))
     fits = (index - index[0] == np.arange(len(index))) & (networks - networks[0] < size.slots)
     groups = groups[: max(np.sum(fits & (np.cumsum(study.sizes(groups)) <= size.pairs)), 1)]
-    pairs = [
-        table.draw(study.distances[distance], realization)[block * study.group_size :][
-            : study.group_size
-        ]
-        for realization, _, distance, block in groups.tolist()
-    ]
+    pairs = []
+    for realization, _, distance, block in groups.tolist():
+        drawn = table.draw(study.distances[distance], realization)
+        pairs.append(drawn[block * study.group_size : (block + 1) * study.group_size])
     return Chunk(int(index[0]), groups, np.concatenate(pairs), size.slots)
 
 

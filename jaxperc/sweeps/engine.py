@@ -6,20 +6,20 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxperc import seeds
 from jaxperc.disorder import Draw, drawer
 from jaxperc.search import METHODS
 from jaxperc.search.problem import Found, Problem, link_limit
 from jaxperc.sweeps.study import Groups, Study
+from jaxperc_topologies.arrays import Floats, Ints
 
 
 class Chunk(NamedTuple):
     first: int
     """The place of its first group among all the study's groups."""
     groups: Groups
-    pairs: NDArray[np.int32]
+    pairs: Ints
     """[pairs, 2], group after group."""
     slots: int
     """Its networks are padded to this many, so that every chunk has the same shapes."""
@@ -28,12 +28,12 @@ class Chunk(NamedTuple):
 class Sums(NamedTuple):
     first: int
     groups: Groups
-    sums: NDArray[np.float64]
+    sums: Floats
     """[groups, points, len(SUMS)]"""
     cut_short: int
 
 
-def _measures(found: Found, distance: NDArray[np.int32]) -> NDArray[np.float64]:
+def _measures(found: Found, distance: Ints) -> Floats:
     entanglement, integrity = 1 - 2 * found.imperfection, distance[:, None] / found.links
     values = [entanglement, found.links, integrity, entanglement * integrity]
     counts = [np.ones_like(entanglement), found.imperfection == 0]

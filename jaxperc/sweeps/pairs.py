@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxperc import distances as hops
+from jaxperc_topologies.arrays import Ints
 from jaxperc_topologies.errors import InputError, listing
 from jaxperc_topologies.network import Network
 
@@ -13,7 +14,7 @@ TABLE_SIZE = 1 << 22
 """The most distances that are held at once."""
 MAX_ALL_PAIRS = 20_000_000
 
-Pairs = NDArray[np.int32]
+Pairs = Ints
 
 
 def unreachable_pairs(network: Network) -> int:
@@ -31,12 +32,8 @@ class PairTable:
     def __init__(
         self, network: Network, wanted: tuple[int, ...] | None, count: int | None, seed: int
     ) -> None:
-        self._matrix, self._wanted, self._count, self._seed = (
-            hops.adjacency(network),
-            wanted,
-            count,
-            seed,
-        )
+        self._matrix = hops.adjacency(network)
+        self._wanted, self._count, self._seed = wanted, count, seed
         nodes = len(network.nodes)
         block = max(TABLE_SIZE // nodes, 1)
         self._is_complete = count is None or block >= nodes

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from jaxperc.connection_phases import Marks
 from jaxperc.figures.curves import draw_sweep
-from jaxperc.files import write_atomically
+from jaxperc.files import write_atomically, write_csv
 from jaxperc.sweeps import statistics, store
+from jaxperc.sweeps.marks import Marks
 from jaxperc_topologies.errors import InputError
 
 
@@ -37,7 +37,7 @@ def save(results: xr.Dataset, marks: Marks, folder: Path) -> xr.Dataset:
         threshold=("transition", np.array([schmidt for schmidt, _ in marks], float)),
         strategy=("transition", np.array([strategy for _, strategy in marks], str)),
     )
-    write_atomically(folder / store.SUMMARY, statistics.summary_csv(results).encode())
+    write_csv(folder / store.SUMMARY, statistics.summary(results))
     draw_sweep(results, folder)
     write_atomically(folder / store.RESULTS, _netcdf(results))
     return results
@@ -52,16 +52,6 @@ def read_results(path: Path) -> xr.Dataset | None:
         return None
     store.check_version(version, path)
     return results
-
-
-def stored_marks(folder: Path) -> Marks | None:
-    """The transitions that an earlier finish of this sweep found, if its results can be read."""
-    results = read_results(folder / store.RESULTS)
-    if results is None or "threshold" not in results:
-        return None
-    return list(
-        zip(results["threshold"].values.tolist(), results["strategy"].values.tolist(), strict=True)
-    )
 
 
 def load(folder: str | os.PathLike[str]) -> xr.Dataset:

@@ -5,36 +5,35 @@ import os
 import sys
 import tempfile
 from collections.abc import Sequence
+from concurrent.futures import Future
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
+import jax
 import numpy as np
 from tqdm import tqdm
 
 from jaxperc import checks, devices, networks
-from jaxperc.connection_phases import Marks, marked_transitions
 from jaxperc.networks import ValueKeywords
 from jaxperc.search import METHODS
 from jaxperc.sweeps import chunks, store
 from jaxperc.sweeps.engine import Sums
-from jaxperc.sweeps.pairs import PairTable, unreachable_pairs
+from jaxperc.sweeps.marks import Marks, marks
+from jaxperc.sweeps.pairs import PairTable
+from jaxperc.sweeps.planning import most_realizations, plan, resumed
 from jaxperc.sweeps.pools import Pool, open_pool
-from jaxperc.sweeps.settings import Settings, checked
+from jaxperc.sweeps.settings import checked
 from jaxperc.sweeps.study import Study
 from jaxperc.threads import Threads
 from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.network import Network
 from jaxperc_topologies.sources import Source
 
 if TYPE_CHECKING:
     import xarray as xr
 
-MAX_CELLS = 50_000_000
-"""σ values × realizations × points × distances. Each takes 48 bytes in the results."""
-MOST_IN_GROUP = 16
 FIRST_ESTIMATE = 10
 """An error bar from fewer realizations than this is too rough to stop on."""
 
@@ -46,6 +45,8 @@ class _Run:
     pool: Pool
     chunk_pairs: int | None
     progress: bool
+    marking: Future[Marks] | None
+    """None if nothing is to be saved."""
 
     def say(self, message: str) -> None:
         if self.progress:
@@ -77,6 +78,9 @@ class _Run:
                 bar.update(study.routes(sums.groups))
 
             chunks.run_chunks(study, self.table, missing, self.pool, size, finished, self.say)
+        if self.marking:
+            # Two threads must not import the same packages at once.
+            self.marking.result()
         # Imported late, so that work starts without waiting for xarray.
         from jaxperc.sweeps import statistics
 
@@ -91,54 +95,12 @@ class _Run:
             state = f"The worst {name} error is {worst:.3g} at {study.realizations} realizations"
             results.attrs |= {"target_error": target, "target_error_met": int(worst < target)}
             if worst < target or study.realizations >= cap:
-                self.say(
-                    state
-                    + (
-                        "."
-                        if worst < target
-                        else f", the cap. The target, {target:g}, was not met."
-                    )
-                )
+                missed = f", the cap. The target, {target:g}, was not met"
+                self.say(f"{state}{'' if worst < target else missed}.")
                 return results
             self.say(f"{state}. Adding more, up to the cap of {cap}.")
             growth = np.clip((worst / target) ** 2, 1.2, 4)
             study = replace(study, realizations=min(math.ceil(study.realizations * growth), cap))
-
-
-def plan(network: Network, settings: Settings, realizations: int) -> tuple[Study, PairTable]:
-    table = PairTable(network, settings.distances, settings.pairs, settings.seed)
-    study = Study(
-        network,
-        settings,
-        realizations if any(settings.sigmas) else 1,
-        table.distances,
-        tuple(map(table.drawn, table.distances)),
-        tuple(map(table.share, table.distances)),
-        int(np.clip(chunks.pairs_in_time(network, settings), 1, MOST_IN_GROUP)),
-        unreachable_pairs(network),
-    )
-    if study.realizations > _most_realizations(study):
-        raise InputError(
-            f"The results would be too large: with this grid, --realizations can be at most "
-            f"{_most_realizations(study):,}. Use fewer --lambdas, --sigmas or --distances."
-        )
-    return study, table
-
-
-def _most_realizations(study: Study) -> int:
-    return MAX_CELLS // (len(study.settings.sigmas) * len(study.lambdas) * len(study.distances))
-
-
-def _resumed(folder: Path, study: Study, may_exceed: bool) -> Study:
-    stored = store.matching_study(folder, study)
-    if stored is None:
-        return study
-    if stored.realizations > study.realizations and not may_exceed:
-        raise InputError(
-            f"{folder} holds another run: --realizations is {stored.realizations} there and "
-            f"{study.realizations} here. Ask for at least as many, or choose another --out."
-        )
-    return replace(stored, realizations=max(stored.realizations, study.realizations))
 
 
 def _announcement(study: Study, pool: Pool) -> str:
@@ -154,16 +116,11 @@ def _announcement(study: Study, pool: Pool) -> str:
     return "\n".join([*lines, *(f"Note: {note}" for note in network.notes)])
 
 
-def _marks(study: Study, folder: Path, device: str | None) -> Marks:
-    """The transitions for the figures. Meanwhile the slow imports that saving needs are made."""
-    if (folder / store.RESULTS).exists():
-        from jaxperc.sweeps.results import stored_marks
-
-        if (marks := stored_marks(folder)) is not None:
-            return marks
-    marks = marked_transitions(study, devices.select(device)[0])
+def _prepare_saving(study: Study, folder: Path, device: jax.Device) -> Marks:
+    """Do, while the chunks run, the slow parts of saving that need no results."""
+    found = marks(study, folder, device)
     import_module("jaxperc.sweeps.results").warm_up()
-    return marks
+    return found
 
 
 def sweep(
@@ -197,18 +154,18 @@ def sweep(
     connectivity is below it everywhere. `scheduler` is a Dask address or `distributed.Client`.
     """
     net = networks.opened(network, values, None if lambdas is None else "--lambdas")
-    given: tuple[Any, ...] = (
-        lambdas,
-        sigmas,
-        disorder,
-        pairs,
-        distances,
-        method,
-        samples,
-        seed,
-        min_integrity,
+    settings = checked(
+        net,
+        lambdas=lambdas,
+        sigmas=sigmas,
+        disorder=disorder,
+        pairs=pairs,
+        distances=distances,
+        method=method,
+        samples=samples,
+        seed=seed,
+        min_integrity=min_integrity,
     )
-    settings = checked(net, Settings(*given))
     realizations = checks.whole(realizations, "--realizations", 1)
     cap = checks.whole(max_realizations, "--max-realizations", 2)
     if target_error is not None:
@@ -227,23 +184,22 @@ def sweep(
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
         # Once before the lock, to leave another run's folder untouched, and again under it.
-        _resumed(folder, study, target_error is not None)
+        resumed(folder, study, target_error is not None)
         pool = stack.enter_context(closing(open_pool(device, scheduler)))
         stack.enter_context(store.sole_writer(folder))
-        study = _resumed(folder, study, target_error is not None)
-        run = _Run(folder, table, pool, chunk_size, progress)
+        study = resumed(folder, study, target_error is not None)
+        marking = None
+        if out is not None:
+            here = devices.select(device if scheduler is None else "cpu")[0]
+            marking = stack.enter_context(Threads(1)).submit(_prepare_saving, study, folder, here)
+        run = _Run(folder, table, pool, chunk_size, progress, marking)
         run.say(_announcement(study, pool))
         try:
-            if out is not None:
-                thread = stack.enter_context(Threads(1))
-                marking = thread.submit(
-                    _marks, study, folder, device if scheduler is None else "cpu"
-                )
             if target_error is None:
                 results = run.finish(study)
             else:
-                results = run.reach(study, target_error, min(cap, _most_realizations(study)))
-            if out is not None:
+                results = run.reach(study, target_error, min(cap, most_realizations(study)))
+            if marking:
                 from jaxperc.sweeps.results import save
 
                 results = save(results, marking.result(), folder)

@@ -62,25 +62,25 @@ class Settings:
         ]
 
 
-def checked(network: Network, given: Settings) -> Settings:
+def checked(network: Network, **given: Any) -> Settings:
     """Valid settings with their defaults filled in, from settings as a user wrote them."""
-    kind = searches.choose(given.method, network, given.samples)
+    kind = searches.choose(given["method"], network, given["samples"])
     has_values = not np.isnan(network.schmidt).all() or network.expects_values
-    lambdas: Any = DEFAULT_GRID if given.lambdas is None and not has_values else given.lambdas
+    lambdas: Any = DEFAULT_GRID if given["lambdas"] is None and not has_values else given["lambdas"]
     settings = Settings(
         lambdas=None if lambdas is None else checks.grid(lambdas),
-        sigmas=checks.several(given.sigmas, "--sigmas", checks.sigma),
-        disorder=checks.choice(given.disorder, "--disorder", LAWS),
-        pairs=pair_count(given.pairs),
-        distances=distance_list(given.distances),
-        method=given.method,
-        samples=int(given.samples or kind.sweep_samples),
-        seed=checks.seed(given.seed),
-        min_integrity=checks.min_integrity(given.min_integrity),
+        sigmas=checks.several(given["sigmas"], "--sigmas", checks.sigma),
+        disorder=checks.choice(given["disorder"], "--disorder", LAWS),
+        pairs=pair_count(given["pairs"]),
+        distances=distance_list(given["distances"]),
+        method=given["method"],
+        samples=int(given["samples"] or kind.sweep_samples),
+        seed=checks.seed(given["seed"]),
+        min_integrity=checks.min_integrity(given["min_integrity"]),
     )
     if settings.min_integrity and not kind.has_protocols:
         raise InputError(
-            f"--method {given.method} counts no links, so it cannot go with --min-integrity."
+            f"--method {settings.method} counts no links, so it cannot go with --min-integrity."
         )
     settings.means(network)
     return settings

@@ -1,20 +1,16 @@
 """From the sums of groups to means with errors."""
 
-import csv
-import io
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from importlib.metadata import version
 from itertools import product
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from jaxperc.sweeps.engine import Sums
 from jaxperc.sweeps.study import FORMAT_VERSION, MEASURES, SUMS, Study
-
-Floats = NDArray[np.float64]
+from jaxperc_topologies.arrays import Floats
 
 MEANS = ("perfect", *MEASURES)
 PER_REALIZATION = ("sigma", "realization", "lambda", "distance")
@@ -99,16 +95,13 @@ def dataset(study: Study, chunks: Iterable[Sums]) -> xr.Dataset:
     return xr.Dataset(variables, coordinates, _attributes(study, int(routes.sum()), cut_short))
 
 
-def summary_csv(results: xr.Dataset) -> str:
-    """A row for each σ, λ and distance. What is not known is left empty."""
+def summary(results: xr.Dataset) -> Iterator[list[object]]:
+    """A header, and a row for each σ, λ and distance. What is not known is left empty."""
     columns = {"routes": results["routes"].sum("realization"), "perfect": results["perfect_mean"]}
     for name in MEASURES:
         columns |= {name: results[f"{name}_mean"], f"{name}_sem": results[f"{name}_sem"]}
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*OVERALL, *columns])
+    yield [*OVERALL, *columns]
     keys = product(*(results[name].values.tolist() for name in OVERALL))
     cells = zip(*(column.values.ravel().tolist() for column in columns.values()), strict=True)
     for key, row in zip(keys, cells, strict=True):
-        writer.writerow([*key, *("" if np.isnan(cell) else cell for cell in row)])
-    return text.getvalue()
+        yield [*key, *("" if np.isnan(cell) else cell for cell in row)]

@@ -111,10 +111,8 @@ def _read_chunk(path: Path, study: Study) -> Sums | None:
     ):
         return None
     expected = study.groups[sums.first : sums.first + len(sums.groups)]
-    fits = np.array_equal(sums.groups, expected) and sums.sums.shape[1:] == (
-        len(study.lambdas),
-        len(SUMS),
-    )
+    shape = len(expected), len(study.lambdas), len(SUMS)
+    fits = np.array_equal(sums.groups, expected) and sums.sums.shape == shape
     return sums if fits and owner == study.fingerprint else None
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxperc.sweeps.settings import Settings
+from jaxperc_topologies.arrays import Floats, Ints
 from jaxperc_topologies.network import Network
 
 FORMAT_VERSION = 1
@@ -21,11 +22,11 @@ FORMAT_VERSION = 1
 MEASURES = ("entanglement", "links", "integrity", "connectivity")
 SUMS = ("routes", "perfect", *MEASURES, *(f"{name}_squared" for name in MEASURES))
 
-Groups = NDArray[np.int32]
+Groups = Ints
 """[groups, 4]: realization, index of σ, index of the distance, and number within that distance."""
 
 
-def _nullable(array: NDArray[np.float64] | None) -> Any:
+def _nullable(array: Floats | None) -> Any:
     return None if array is None else np.where(np.isfinite(array), array, np.array(None)).tolist()
 
 
@@ -43,7 +44,7 @@ class Study:
     unreachable_pairs: int
 
     @property
-    def lambdas(self) -> NDArray[np.float64]:
+    def lambdas(self) -> Floats:
         """The grid, or the one mean of the network's own values."""
         return self.settings.means(self.network).mean(axis=1)
 

@@ -4,16 +4,15 @@ Each link has one uniform number per realization, which goes through the law's q
 every mean. So every link worsens steadily along a grid of means.
 """
 
-from collections.abc import Callable
-
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jax.scipy.special import ndtr, ndtri
 from jaxtyping import Array, Float, Int
 
-Values = Float[Array, "..."]
+from jaxperc_kernels.algebra import Values
+from jaxperc_kernels.roots import bisect
+
 Scalar = Float[Array, ""]
 
 TAIL = 30.0
@@ -28,17 +27,6 @@ def uniforms(
     return jnp.maximum(jax.vmap(lambda key: jax.random.uniform(key, (), jnp.float64))(keys), 1e-17)
 
 
-def _bisect(rising: Callable[[Values], Values], low: Values, high: Values) -> Values:
-    """Where a rising function crosses zero."""
-
-    def halve(_: Array, bracket: tuple[Values, Values]) -> tuple[Values, Values]:
-        middle = (bracket[0] + bracket[1]) / 2
-        above = rising(middle) > 0
-        return jnp.where(above, bracket[0], middle), jnp.where(above, middle, bracket[1])
-
-    return lax.fori_loop(0, 60, halve, (low, high))[0]
-
-
 def _truncated_mean(location: Values, width: Scalar) -> Values:
     """The mean of a unit normal cut to [0, width], by quadrature over where its mass lies."""
     node, share = np.polynomial.legendre.leggauss(64)
@@ -46,10 +34,9 @@ def _truncated_mean(location: Values, width: Scalar) -> Values:
     outside = jnp.maximum(-location, 0)[..., None]
     low = jnp.maximum(peak - 9, 0)
     high = jnp.minimum(peak + 81 / (outside + jnp.sqrt(outside**2 + 81)), width)
-    x = low + (high - low) * ((node + 1) / 2).reshape((1,) * location.ndim + (-1,))
-    mass = share.reshape((1,) * location.ndim + (-1,)) * jnp.exp(
-        -((x - peak) ** 2) / 2 - outside * x
-    )
+    shape = (1,) * location.ndim + (-1,)
+    x = low + (high - low) * ((node + 1) / 2).reshape(shape)
+    mass = share.reshape(shape) * jnp.exp(-((x - peak) ** 2) / 2 - outside * x)
     return (mass * x).sum(axis=-1) / mass.sum(axis=-1)
 
 
@@ -59,7 +46,7 @@ def truncated_location(mean: Values, sigma: Scalar) -> Values:
     The result is in σ, counted inward from the end that is nearer to the mean.
     """
     width, wanted = 0.5 / sigma, jnp.minimum(mean - 0.5, 1 - mean) / sigma
-    scaled = _bisect(
+    scaled = bisect(
         lambda y: _truncated_mean(jnp.sinh(y), width) - wanted,
         jnp.full_like(mean, -45.0),
         jnp.full_like(mean, jnp.arcsinh(width / 2)),
@@ -106,7 +93,7 @@ def clipped_grid(
     """Normal values clipped to [½, 1], after the shift that gives the network its mean exactly."""
     raw = mean + sigma * ndtri(uniforms(seed, realization, links))[None]
     wanted = mean.mean(axis=1, keepdims=True)
-    shift = _bisect(
+    shift = bisect(
         lambda shift: jnp.clip(raw + shift, 0.5, 1).mean(axis=1, keepdims=True) - wanted,
         0.5 - raw.max(axis=1, keepdims=True),
         1 - raw.min(axis=1, keepdims=True),

@@ -65,11 +65,8 @@ def hop_costs(
             (jnp.where(length == 3, three[None], jnp.where(length == 4, four[None], 1)), length)
         )
 
-    cost, schmidt, links = (
-        jnp.full_like(direct, jnp.inf),
-        jnp.ones_like(direct),
-        jnp.zeros_like(direct),
-    )
+    cost = jnp.full_like(direct, jnp.inf)
+    schmidt, links = jnp.ones_like(direct), jnp.zeros_like(direct)
     for value, length in options:
         schmidt, links = schmidt * value, links + jnp.where(value < 1, length, 0)
         shortfall = jnp.where(schmidt > 0.5, schmidt - 0.5 + NEAR_MISS, 0)
@@ -96,8 +93,7 @@ def guide(
         far = jnp.where(
             (entry == NONE) | (count == longest - 2), walks.target, follow(graph, entry)[1]
         )
-        return jnp.where(node == walks.target, node, far), jnp.where(
-            node == walks.target, NONE, far
-        )
+        arrived = node == walks.target
+        return jnp.where(arrived, node, far), jnp.where(arrived, NONE, far)
 
     return lax.scan(hop, walks.source, jnp.arange(longest))[1].T

@@ -146,9 +146,8 @@ def take(
         return table.at[..., near * width + place].get(mode="clip", wrap_negative_indices=False)
 
     words = jnp.arange(used.shape[2], dtype=jnp.int32)[:, None, None]
-    entry = ((near[None, None] * len(words) + words) * depth + route[None]) * width + place[
-        None, None
-    ]
+    row = (near[None, None] * len(words) + words) * depth + route[None]
+    entry = row * width + place[None, None]
     near_bits, far_bits = (
         jnp.where(wanted[None], look_up(table.reshape(-1), entry), 0).sum(axis=1, keepdims=True)
         for table in (routes.near_bit, routes.far_bit)

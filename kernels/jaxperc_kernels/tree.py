@@ -65,10 +65,8 @@ def empty_tree(capacity: int, lanes: int) -> Tree:
     """A tree whose rows are ready to be a path: each follows the one before, with sensitivity 1."""
     index, wide = jnp.zeros(lanes, jnp.int32), jnp.zeros((capacity, lanes), jnp.int32)
     # Narrow pointers keep the lanes of one core within its cache.
-    narrow, numbers = (
-        wide.astype(jnp.int16 if capacity < 2**14 else jnp.int32),
-        wide.astype(jnp.float32),
-    )
+    narrow = wide.astype(jnp.int16 if capacity < 2**14 else jnp.int32)
+    numbers = wide.astype(jnp.float32)
     row = narrow + rows(capacity).astype(narrow.dtype)
     return Tree(
         size=index,

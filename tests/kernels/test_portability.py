@@ -54,7 +54,7 @@ def test_compiler_options_change_no_protocol(monkeypatch, quick):
     problem = Problem.of(schmidt, seeds.derive(0), pairs, seeds.derive(0, np.arange(8)))
     tuned = METHODS["grow"](network, jax.devices()[0], 80, quick).solve(problem)
     monkeypatch.setattr(kernel, "_slots", type(kernel._slots)())
-    monkeypatch.setattr(kernel, "CPU_OPTIONS", {"xla_no_such_option": True})
+    monkeypatch.setitem(kernel.Polish.FULL.value, "xla_no_such_option", True)
     plain = METHODS["grow"](network, jax.devices()[0], 80).solve(problem)
     assert np.array_equal(tuned.links, plain.links)
     assert np.allclose(tuned.imperfection, plain.imperfection, rtol=0, atol=1e-12)

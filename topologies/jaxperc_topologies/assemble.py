@@ -5,8 +5,8 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable
 
 import numpy as np
-from numpy.typing import NDArray
 
+from jaxperc_topologies.arrays import Floats, Ints
 from jaxperc_topologies.coordinates import drawing_positions, great_circle_km, read_coordinates
 from jaxperc_topologies.errors import InputError, listing
 from jaxperc_topologies.limits import check_size
@@ -36,7 +36,7 @@ def _node_names(records: Records) -> tuple[list[str], dict[str, tuple[str, ...]]
     return names, {label: tuple(group) for label, group in repeated.items()}
 
 
-def _return_arcs(ends: NDArray[np.int32], schmidt: NDArray[np.float64]) -> dict[int, int]:
+def _return_arcs(ends: Ints, schmidt: Floats) -> dict[int, int]:
     """For each arc that repeats an earlier one in the other direction, that earlier one."""
     waiting: dict[Hashable, list[int]] = defaultdict(list)
     partner = {}

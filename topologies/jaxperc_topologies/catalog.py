@@ -52,10 +52,8 @@ NAMES = (*LATTICES, *RANDOM_PARAMETERS)
 
 def _lattice(spec: str, kind: Lattice, size: str, periodic: bool) -> Drawing:
     parts = re.split("[x×]", size)
-    if not all(re.fullmatch("[0-9]{1,30}", part) for part in parts) or len(parts) not in (
-        1,
-        kind.dimensions,
-    ):
+    whole = all(re.fullmatch("[0-9]{1,30}", part) for part in parts)
+    if not whole or len(parts) not in (1, kind.dimensions):
         name, sides = spec.partition(":")[0], "x".join("468"[: kind.dimensions])
         raise InputError(
             f"Cannot read the size of {spec!r}. Write whole numbers, as in {name}:10, "

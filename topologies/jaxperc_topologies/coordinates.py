@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from jaxperc_topologies.arrays import Floats, Ints
 from jaxperc_topologies.numbers import parse_number
 from jaxperc_topologies.records import attribute
 
@@ -14,7 +14,7 @@ EARTH_RADIUS_KM = 6371.0088
 
 
 class Coordinates(NamedTuple):
-    points: NDArray[np.float64]
+    points: Floats
     """[nodes, 2], with NaN for a node that has none."""
     geographic: bool
     """Whether they are longitude and latitude."""
@@ -37,7 +37,7 @@ def _point(values: Any) -> tuple[float, float]:
 def read_coordinates(nodes: Iterable[Mapping[str, Any]]) -> Coordinates | None:
     nodes = list(nodes)
 
-    def points(*names: list[str]) -> NDArray[np.float64]:
+    def points(*names: list[str]) -> Floats:
         found = [[attribute(node, choices) for choices in names] for node in nodes]
         return np.array([_point(row if len(row) == 2 else row[0]) for row in found])
 
@@ -56,14 +56,14 @@ def read_coordinates(nodes: Iterable[Mapping[str, Any]]) -> Coordinates | None:
     return None
 
 
-def great_circle_km(points: NDArray[np.float64], ends: NDArray[np.int32]) -> NDArray[np.float64]:
+def great_circle_km(points: Floats, ends: Ints) -> Floats:
     (lon_a, lat_a), (lon_b, lat_b) = np.radians(points[ends]).transpose(1, 2, 0)
     haversine = np.sin((lat_b - lat_a) / 2) ** 2
     haversine += np.cos(lat_a) * np.cos(lat_b) * np.sin((lon_b - lon_a) / 2) ** 2
     return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.clip(haversine, 0, 1)))
 
 
-def drawing_positions(coordinates: Coordinates) -> NDArray[np.float64]:
+def drawing_positions(coordinates: Coordinates) -> Floats:
     """Positions in which equal distances look equal, near the network's own latitude."""
     if not coordinates.geographic or coordinates.assumed:
         return coordinates.points

@@ -6,7 +6,9 @@ import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Drawing = tuple[NDArray[np.float64] | None, ArrayLike]
+from jaxperc_topologies.arrays import Floats
+
+Drawing = tuple[Floats | None, ArrayLike]
 
 SQUARE = ((0, 1), (1, 0))
 TRIANGULAR = (*SQUARE, (1, 1))
@@ -25,11 +27,11 @@ def _grid(
     return sites, np.stack([np.nonzero(inside)[0], heads], axis=1)
 
 
-def _upright(sites: NDArray[np.int64]) -> NDArray[np.float64]:
+def _upright(sites: NDArray[np.int64]) -> Floats:
     return sites @ np.array([[0.0, -1.0], [1.0, 0.0]])
 
 
-def _slanted(sites: NDArray[np.int64]) -> NDArray[np.float64]:
+def _slanted(sites: NDArray[np.int64]) -> Floats:
     return sites @ np.array([[-0.5, -np.sqrt(0.75)], [1.0, 0.0]])
 
 

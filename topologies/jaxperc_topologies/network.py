@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
+from jaxperc_topologies.arrays import Floats, Ints
 from jaxperc_topologies.errors import InputError, listing
 
 
@@ -17,11 +17,11 @@ class Network:
 
     name: str
     nodes: tuple[str, ...]
-    ends: NDArray[np.int32]
+    ends: Ints
     """The two node indices of each link."""
-    schmidt: NDArray[np.float64]
+    schmidt: Floats
     """Each link's Schmidt value, or NaN where it has none."""
-    positions: NDArray[np.float64] | None = None
+    positions: Floats | None = None
     """Drawing coordinates of each node, or NaN where it has none."""
     notes: tuple[str, ...] = ()
     """What was assumed or dropped in reading."""
@@ -59,7 +59,7 @@ class Network:
     def link_name(self, link: int) -> str:
         return " – ".join(self.nodes[end] for end in self.ends[link])
 
-    def values(self) -> NDArray[np.float64]:
+    def values(self) -> Floats:
         """The links' own Schmidt values. It is an error if any link has none."""
         missing = np.flatnonzero(np.isnan(self.schmidt))
         if missing.size:

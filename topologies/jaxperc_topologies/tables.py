@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Ints = NDArray[np.int32]
+from jaxperc_topologies.arrays import Ints
 
 
 class Neighbours(NamedTuple):

@@ -6,13 +6,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from jaxperc_topologies.arrays import Floats
 from jaxperc_topologies.errors import InputError, listing
 from jaxperc_topologies.numbers import AmbiguousNumber, parse_number, uses_decimal_comma
 from jaxperc_topologies.records import LinkRecord, is_blank, plain
-
-Floats = NDArray[np.float64]
 
 
 class Quantity(NamedTuple):

@@ -1,180 +1,17 @@
 """A table of links: CSV, TSV or a whitespace edge list, with or without a header."""
 
 import ast
-import csv
-import io
 import re
-import unicodedata
 from collections import Counter
-from typing import Any, NamedTuple
+from typing import Any
 
 from jaxperc_topologies.cells import unprotect
 from jaxperc_topologies.errors import InputError
 from jaxperc_topologies.limits import MAX_LINKS, check_size
 from jaxperc_topologies.numbers import is_number
+from jaxperc_topologies.readers.header import END_NAMES, VALUE_NAMES, find_delimiter, find_header
+from jaxperc_topologies.readers.rows import WHITESPACE, Row, split_rows
 from jaxperc_topologies.records import LinkRecord, Records, plain
-from jaxperc_topologies.values import LENGTH, QUANTITIES
-
-WHITESPACE = " "
-DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
-_INVISIBLE = {0x200B: None, 0xA0: " ", 0x202F: " "}
-PREAMBLE_ROWS = 200
-"""How far down the header is looked for."""
-
-_NOUNS = ("", "node", "site", "city", "id", "name", "vertex", "station")
-_DIRECTIONS = (
-    ("source", "target"),
-    ("source", "destination"),
-    ("source", "dest"),
-    ("source", "sink"),
-    ("src", "dst"),
-    ("src", "dest"),
-    ("src", "tgt"),
-    ("from", "to"),
-    ("start", "end"),
-    ("origin", "destination"),
-    ("tail", "head"),
-)
-_LETTERS = (("a", "b"), ("a", "z"), ("u", "v"), ("i", "j"))
-END_NAMES = (
-    *((a + noun, b + noun) for a, b in _DIRECTIONS for noun in _NOUNS),
-    *((noun + a, noun + b) for a, b in _DIRECTIONS for noun in _NOUNS[1:]),
-    *((a + noun + "id", b + noun + "id") for a, b in _DIRECTIONS for noun in ("node",)),
-    *(
-        (noun + a, noun + b)
-        for a, b in (*_LETTERS, ("1", "2"))
-        for noun in (*_NOUNS[1:], "end", "endpoint")
-    ),
-)
-VALUE_NAMES = {
-    name
-    for quantity in (*QUANTITIES.values(), LENGTH)
-    for name in (*quantity.usual_names, "weight")
-    if len(name) > 3 or name == "λ"
-}
-
-
-class Row(NamedTuple):
-    number: int
-    cells: list[str]
-
-    @property
-    def is_comment(self) -> bool:
-        return self.cells[0].startswith(("#", "%"))
-
-
-def _split_on_spaces(line: str) -> list[str]:
-    line, brace, attributes = line.partition(" {")
-    words = [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"(?!\S)|(\S+)', line)]
-    if len(words) > 1 and words[0] in ("#", "%"):
-        words[:2] = [f"{words[0]} {words[1]}"]
-    return [*words, "{" + attributes] if brace else words
-
-
-def _rows(text: str, delimiter: str) -> list[Row]:
-    """The rows that hold anything, with padding and empty last fields taken off."""
-    if delimiter == WHITESPACE:
-        lines = [Row(n, _split_on_spaces(line)) for n, line in enumerate(text.split("\n"), 1)]
-    else:
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        lines, start = [], 1
-        try:
-            for cells in reader:
-                lines.append(Row(start, cells))
-                start = reader.line_num + 1
-        except csv.Error as error:
-            raise InputError(
-                f"row {start} cannot be read ({error}). Is a quote left open?"
-            ) from None
-    rows = []
-    for number, cells in lines:
-        cells = [unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).strip() for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            rows.append(Row(number, cells))
-    return rows
-
-
-def _end_columns(rows: list[Row], at: int) -> tuple[int, int] | None:
-    """If this row is a header, the columns of a link's two ends."""
-    names = [plain(cell) for cell in rows[at].cells]
-    below = next((row for row in rows[at + 1 :] if not row.is_comment), None)
-    if rows[at].is_comment and below and len(names) > len(below.cells) + 1:
-        return None
-    valued = [column for column, name in enumerate(names) if name in VALUE_NAMES]
-    for a, b in (*END_NAMES, *(_LETTERS if valued else ())):
-        if a in names and b in names:
-            return names.index(a), names.index(b)
-    others = [column for column, name in enumerate(names) if name and column not in valued]
-    if below is None or any(is_number(cell) for cell in rows[at].cells) or len(others) < 2:
-        return None
-    # Unknown names still make a header where numbers stand below a later one.
-    numeric = [c for c in range(2, min(len(names), len(below.cells))) if is_number(below.cells[c])]
-    if len(names) != len(below.cells) or rows[at].is_comment or not (valued or numeric):
-        return None
-    if len(others) > 2 and (valued or len(others) > 3):
-        raise InputError(
-            f"row {rows[at].number} does not say which two columns are the ends of a link. "
-            "Name them source and target."
-        )
-    return others[0], others[1]
-
-
-def _find_header(rows: list[Row]) -> tuple[int, tuple[int, int]] | None:
-    candidates = range(min(len(rows), PREAMBLE_ROWS))
-    for at in candidates:
-        names = {plain(cell) for cell in rows[at].cells}
-        known = names & VALUE_NAMES or any(a in names and b in names for a, b in END_NAMES)
-        if known and (ends := _end_columns(rows, at)):
-            return at, ends
-        if (
-            len(rows[at].cells) > 1
-            and not rows[at].is_comment
-            and at
-            and _same_form(rows[at - 1], rows[at])
-        ):
-            break
-    first = next(
-        (at for at in candidates if len(rows[at].cells) > 1 and not rows[at].is_comment), None
-    )
-    ends = None if first is None else _end_columns(rows, first)
-    return None if first is None or ends is None else (first, ends)
-
-
-def _same_form(one: Row, other: Row) -> bool:
-    """Whether two rows look like two links of one table, and so come after any header."""
-    forms = [[is_number(cell) for cell in row.cells] for row in (one, other)]
-    return forms[0] == forms[1] and any(forms[0]) and not one.is_comment
-
-
-def _delimiter(text: str) -> str:
-    """The delimiter that shows a header, or else the first that splits the rows evenly."""
-    sample = "\n".join(text.split("\n", 2 * PREAMBLE_ROWS)[: 2 * PREAMBLE_ROWS])
-    best, best_score = WHITESPACE, 0.0
-    for delimiter in DELIMITERS:
-        try:
-            rows = _rows(sample, delimiter)
-        except InputError:
-            continue
-        for row in rows:
-            names = {plain(cell) for cell in row.cells}
-            if not row.is_comment and any(a in names and b in names for a, b in END_NAMES):
-                return delimiter
-        data = [row for row in rows if not row.is_comment]
-        score = sum(len(row.cells) > 1 for row in data) / max(len(data), 1)
-        # In "A B 0,6" the comma is a decimal mark.
-        if (
-            delimiter == ","
-            and data
-            and all(re.fullmatch(r"\S+\s+\S+\s+\d+", r.cells[0]) for r in data)
-        ):
-            continue
-        if score > 0.6:
-            return delimiter
-        if score > best_score:
-            best, best_score = delimiter, score
-    return best
 
 
 def _headless_attributes(row: Row) -> dict[str, Any]:
@@ -222,8 +59,7 @@ def _headless(rows: list[Row], delimiter: str) -> tuple[list[LinkRecord], list[s
             raise InputError(
                 f"row {row.number} has {sum(map(bool, row.cells))} field(s) where a link has "
                 f"{max(width, 2)}: {delimiter.join(row.cells)[:60]!r}. Start a comment with #, "
-                "quote "
-                "names with spaces, or add the header source,target,lambda."
+                "quote names with spaces, or add the header source,target,lambda."
             )
     links = [
         LinkRecord(
@@ -287,8 +123,8 @@ def read_table(text: str) -> Records:
     if declared := re.match(r'"?sep=(.)"?\n', text):
         delimiter, text = declared[1], text[declared.end() - 1 :]
     else:
-        delimiter = _delimiter(text)
-    rows = _rows(text, delimiter)
-    header = _find_header(rows)
+        delimiter = find_delimiter(text)
+    rows = split_rows(text, delimiter)
+    header = find_header(rows)
     links, notes = _headed(rows, *header, delimiter) if header else _headless(rows, delimiter)
     return Records({end: {} for link in links for end in link[:2]}, links, notes=notes)

@@ -1,0 +1,45 @@
+"""The transitions that a sweep's figures mark."""
+
+from pathlib import Path
+
+import jax
+
+from jaxperc.connection_phases import MIN_SHARE, find_phases
+from jaxperc.search import METHODS
+from jaxperc.sweeps import store
+from jaxperc.sweeps.pairs import PairTable
+from jaxperc.sweeps.study import Study
+
+PAIRS, MOST_LINKS = 40, 2000
+"""Marks come from about this many pairs, on networks up to this size."""
+
+Marks = list[tuple[float, str]]
+"""The threshold and the failing strategy of each transition."""
+
+
+def _searched(study: Study, device: jax.Device) -> Marks:
+    network, has_protocols = study.network, METHODS[study.settings.method].has_protocols
+    if len(study.lambdas) == 1 or network.links > MOST_LINKS or not has_protocols:
+        return []
+    distances = study.distances[:: -(-len(study.distances) // PAIRS)]
+    table = PairTable(network, distances, PAIRS // len(distances), 0)
+    found = find_phases(network, table, "grow", METHODS["grow"].sweep_samples, 0, device, MIN_SHARE)
+    return [(transition.schmidt, transition.strategy) for transition in found.transitions]
+
+
+def _stored(folder: Path) -> Marks | None:
+    if not (folder / store.RESULTS).exists():
+        return None
+    from jaxperc.sweeps.results import read_results
+
+    results = read_results(folder / store.RESULTS)
+    if results is None:
+        return None
+    columns = (results[name].values.tolist() for name in ("threshold", "strategy"))
+    return list(zip(*columns, strict=True))
+
+
+def marks(study: Study, folder: Path, device: jax.Device) -> Marks:
+    """Those that this run stored when it last finished, or else from a quick default search."""
+    stored = _stored(folder)
+    return _searched(study, device) if stored is None else stored
