@@ -1,22 +1,19 @@
 """Time whole `jaxperc` processes, beside the scalar baseline on the same cores in the same run.
 
-    python -m benchmarks.speed [headline] [lattices] [paper] [cores] [scaling] [startup] [large]
+    python -m benchmarks.speed [PART]...
 
-With no names it runs them all. It runs unchanged on a machine with a GPU, and says which device the
-sweeps used. Run nothing else beside it. The exit status is 1 if a target is missed.
+With no parts it runs them all. It runs unchanged on a machine with a GPU, and says which device the
+sweeps used. Run nothing else beside it. Figures go to out/, and a missed target exits with 1.
 """
 
 import os
 import platform
 import re
-import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from functools import cache
 from pathlib import Path
-from typing import NamedTuple
 
 import click
 import jax
@@ -24,7 +21,8 @@ import numba
 import numpy as np
 
 import jaxperc
-from benchmarks import baseline
+from benchmarks import baseline, tradeoff
+from benchmarks.process import Process, run
 from jaxperc import devices
 from jaxperc.disorder import drawer
 from jaxperc.published import LATTICES
@@ -33,51 +31,12 @@ from jaxperc_topologies.sources import open_network
 
 DIAGONAL, *OTHERS = LATTICES
 SIGMA, REALIZATIONS, GRID = 0.07, 128, np.linspace(0.5, 1, 101)
+OUT = Path("out")
 
 Check = tuple[bool | None, str]
 """Whether a target holds, or None where there is none, and the finding."""
 
 
-class Process(NamedTuple):
-    seconds: float
-    megabytes: float
-    log: str
-    routes: int = 0
-
-    @property
-    def rate(self) -> float:
-        return self.routes / self.seconds
-
-
-def run(*arguments: str, cores: int | None = None, log_compiles: bool = False) -> Process:
-    """One cold process, with no cache of compiled kernels."""
-    environment = os.environ | {
-        "JAX_ENABLE_COMPILATION_CACHE": "0",
-        "JAX_LOG_COMPILES": str(int(log_compiles)),
-    }
-    pin = (
-        ["taskset", "-c", ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores]))]
-        if cores
-        else []
-    )
-    start = time.perf_counter()
-    command = [*pin, sys.executable, "-m", "jaxperc", *arguments]
-    with subprocess.Popen(
-        command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
-    ) as process:
-        assert process.stdout is not None
-        log = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(log)
-    return Process(
-        time.perf_counter() - start,
-        usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10),
-        log,
-    )
-
-
-@cache
 def sweep(
     lattice: str, realizations: int, *more: str, cores: int | None = None, keep: Path | None = None
 ) -> Process:
@@ -86,7 +45,6 @@ def sweep(
         options = ("--sigmas", str(SIGMA), "--realizations", str(realizations), "--pairs", "2")
         process = run("sweep", lattice, *options, *more, "--out", out, cores=cores)
         if keep:
-            keep.parent.mkdir(exist_ok=True)
             keep.write_bytes(Path(out, "connectivity.png").read_bytes())
         return process._replace(routes=int(jaxperc.load(out).attrs["routes_done"]))
 
@@ -140,17 +98,19 @@ def cores() -> Iterator[Check]:
     if devices.select()[0].platform != "cpu" or devices.cores() < 2 or sys.platform != "linux":
         yield None, "scaling with cores: needs Linux, two cores and no GPU"
         return
-    one = sweep(DIAGONAL, REALIZATIONS, cores=1)
-    two = sweep(DIAGONAL, REALIZATIONS, **{} if devices.cores() == 2 else {"cores": 2})
+    # Two cores run before and after one, so that a drift in the machine's speed cancels.
+    before, one, after = (sweep(DIAGONAL, REALIZATIONS, cores=n).seconds for n in (2, 1, 2))
+    gain = 2 * one / (before + after)
+    times = f"{before:.0f} and {after:.0f} s against {one:.0f} s"
     yield (
-        two.rate / one.rate >= 1.7,
-        f"two cores give {two.rate / one.rate:.2f} times the throughput of one (target 1.7)",
+        gain >= 1.7,
+        f"two cores give {gain:.2f} times the throughput of one: {times} (target 1.7)",
     )
 
 
 def scaling() -> Iterator[Check]:
     small = sweep(DIAGONAL, 200, "--pairs", "1")
-    big = sweep(DIAGONAL, 2000, "--pairs", "1", keep=Path("out/ensemble.png"))
+    big = sweep(DIAGONAL, 2000, "--pairs", "1", keep=OUT / "ensemble.png")
     factor = big.seconds / small.seconds
     yield (
         factor <= 11,
@@ -158,11 +118,8 @@ def scaling() -> Iterator[Check]:
         f"at {big.rate:,.0f} routes/s (limit 11)",
     )
     flat = big.megabytes < min(2000, 1.25 * small.megabytes)
-    yield (
-        flat,
-        f"peak memory is {small.megabytes:.0f} MB, then {big.megabytes:.0f} MB (flat, "
-        "and under 2 GB)",
-    )
+    peaks = f"{small.megabytes:.0f} MB, then {big.megabytes:.0f} MB"
+    yield flat, f"peak memory is {peaks} (flat, and under 2 GB)"
 
 
 def startup() -> Iterator[Check]:
@@ -172,17 +129,8 @@ def startup() -> Iterator[Check]:
         seconds = run("route", lattice, "11", "88", "--lambda", "0.8").seconds
         yield seconds < 10, f"route on {lattice} answers in {seconds:.1f} s from cold (limit 10)"
     with tempfile.TemporaryDirectory() as out:
-        log = run(
-            "sweep",
-            DIAGONAL,
-            "--sigmas",
-            str(SIGMA),
-            "--pairs",
-            "1",
-            "--out",
-            out,
-            log_compiles=True,
-        ).log
+        options = ("--sigmas", str(SIGMA), "--pairs", "1", "--out", out)
+        log = run("sweep", DIAGONAL, *options, log_compiles=True).log
     each = [
         float(seconds)
         for seconds in re.findall(r"Finished XLA compilation of .* in (\S+) sec", log)
@@ -207,8 +155,17 @@ def large() -> Iterator[Check]:
             )
 
 
+def efforts() -> Iterator[Check]:
+    measured = []
+    for point in tradeoff.points():
+        measured.append(point)
+        yield None, "{}, {} with {} samples: {:.3g} ms per route, mean E {:.4f}".format(*point)
+    tradeoff.draw(measured, OUT / "tradeoff.png")
+
+
 PARTS: dict[str, Callable[[], Iterator[Check]]] = {
-    part.__name__: part for part in (headline, lattices, paper, cores, scaling, startup, large)
+    part.__name__: part
+    for part in (headline, lattices, paper, cores, scaling, startup, large, efforts)
 }
 
 
@@ -225,6 +182,7 @@ def main(parts: tuple[str, ...]) -> None:
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     print(f"jaxperc on {devices.describe(devices.select())}, JAX {jax.__version__}")
     print(f"Baseline on {numba.get_num_threads()} cores of {_processor()}", flush=True)
+    OUT.mkdir(exist_ok=True)
     missed = False
     for name in parts or PARTS:
         for holds, finding in PARTS[name]():

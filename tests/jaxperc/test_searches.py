@@ -11,7 +11,8 @@ from examples import check_answer, graph_of, random_network, swapped
 from jaxperc import seeds
 from jaxperc.disorder import drawer
 from jaxperc.protocol import InvalidProtocol, Protocol, carry_out, combine, tidy
-from jaxperc.search import METHODS
+from jaxperc.search import METHODS, schedule
+from jaxperc.search.layout import SMALL_LINKS
 from jaxperc.search.problem import Problem
 from jaxperc_kernels.protocol import DISTILL, SWAP
 from jaxperc_topologies.sources import open_network
@@ -147,6 +148,20 @@ def test_a_ring_longer_than_the_window_is_closed():
 def test_a_long_trunk_still_grows_ears():
     doubled = graph_of(*[(node, node + 1, 0.72) for node in range(150)] * 2)
     assert jaxperc.route(doubled, 0, 150).links == 300
+
+
+def test_growth_ends_on_a_trunk_that_comes_back_to_a_node():
+    network = open_network(nx.Graph([(0, 1), (1, 2), (2, 3), (3, 1), (1, 4)]))
+    search = METHODS["grow"](network, jax.devices()[0], 80)
+    schmidt = np.full((1, 1, SMALL_LINKS), 0.6)
+    problem = Problem.of(schmidt, seeds.derive(0), [(0, 0, 4, 2)], seeds.derive(0))
+    samples = schedule.draw(problem, None, np.arange(1, 9), 80, 0)
+    samples = samples._replace(jobs=samples.jobs._replace(source=0 * samples.target))
+    tables = search._plain_tables(samples, problem.weights[0, samples.point])
+    tables.waypoints[:, :3] = 2, 3, 4
+    grown = search._grow(samples, tables)
+    assert np.isfinite(grown.weight).any()
+    assert not grown.cut_short.any()
 
 
 def test_karate_club_beats_published_multipath():

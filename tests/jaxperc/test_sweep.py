@@ -12,6 +12,7 @@ import pytest
 import jaxperc
 from examples import graph_of, swapped
 from jaxperc import InputError
+from jaxperc.sweeps import marks
 from jaxperc.sweeps import pairs as pair_tables
 from jaxperc_topologies.sources import open_network
 
@@ -80,6 +81,14 @@ def test_entanglement_never_rises_and_integrity_holds():
     results = sweep(lambdas="0.5:1:21", pairs=1, min_integrity=0.4)
     assert float(results["entanglement"].diff("lambda").max()) <= 1e-13
     assert float(results["integrity"].min()) >= 0.4
+
+
+def test_a_finished_run_keeps_its_marks_without_searching_again(tmp_path, monkeypatch):
+    first = sweep(out=tmp_path)
+    monkeypatch.setattr(marks, "find_phases", None)
+    extended = sweep(out=tmp_path, realizations=4)
+    assert extended["strategy"].values.tolist() == first["strategy"].values.tolist() != []
+    assert extended["threshold"].equals(first["threshold"])
 
 
 def test_classical_leaves_link_counts_empty(tmp_path):
