@@ -159,7 +159,7 @@ def efforts() -> Iterator[Check]:
     measured = []
     for point in tradeoff.points():
         measured.append(point)
-        yield None, "{}, {} with {} samples: {:.3g} ms per route, mean E {:.4f}".format(*point)
+        yield None, "{}, {} at --samples {}: {:.3g} ms per route, mean E {:.4f}".format(*point)
     tradeoff.draw(measured, OUT / "tradeoff.png")
 
 

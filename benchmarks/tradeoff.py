@@ -81,7 +81,8 @@ def draw(measured: list[Point], path: Path) -> None:
                 axes.annotate(
                     str(point.samples) if point.samples > 1 else "",
                     place,
-                    xytext=(3, -12),
+                    xytext=(-3, 5) if method == "grow" else (3, -12),
+                    ha="right" if method == "grow" else "left",
                     textcoords="offset points",
                     fontsize=8,
                     fontweight="bold" if usual else "normal",
