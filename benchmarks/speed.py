@@ -22,7 +22,7 @@ import numpy as np
 
 import jaxperc
 from benchmarks import baseline, tradeoff
-from benchmarks.process import Process, run
+from benchmarks.process import Process, in_turns, run
 from jaxperc import devices
 from jaxperc.disorder import drawer
 from jaxperc.published import LATTICES
@@ -37,13 +37,15 @@ Check = tuple[bool | None, str]
 """Whether a target holds, or None where there is none, and the finding."""
 
 
-def sweep(
-    lattice: str, realizations: int, *more: str, cores: int | None = None, keep: Path | None = None
-) -> Process:
+def _sweep_arguments(lattice: str, realizations: int, out: str, *more: str) -> list[str]:
     """A σ = 0.07 sweep with two pairs per distance, unless `more` says otherwise."""
+    size = ("--realizations", str(realizations), "--pairs", "2")
+    return ["sweep", lattice, "--sigmas", str(SIGMA), *size, *more, "--quiet", "--out", out]
+
+
+def sweep(lattice: str, realizations: int, *more: str, keep: Path | None = None) -> Process:
     with tempfile.TemporaryDirectory() as out:
-        options = ("--sigmas", str(SIGMA), "--realizations", str(realizations), "--pairs", "2")
-        process = run("sweep", lattice, *options, *more, "--out", out, cores=cores)
+        process = run(*_sweep_arguments(lattice, realizations, out, *more))
         if keep:
             keep.write_bytes(Path(out, "connectivity.png").read_bytes())
         return process._replace(routes=int(jaxperc.load(out).attrs["routes_done"]))
@@ -98,14 +100,11 @@ def cores() -> Iterator[Check]:
     if devices.select()[0].platform != "cpu" or devices.cores() < 2 or sys.platform != "linux":
         yield None, "scaling with cores: needs Linux, two cores and no GPU"
         return
-    # Two cores run before and after one, so that a drift in the machine's speed cancels.
-    before, one, after = (sweep(DIAGONAL, REALIZATIONS, cores=n).seconds for n in (2, 1, 2))
-    gain = 2 * one / (before + after)
-    times = f"{before:.0f} and {after:.0f} s against {one:.0f} s"
-    yield (
-        gain >= 1.7,
-        f"two cores give {gain:.2f} times the throughput of one: {times} (target 1.7)",
-    )
+    with tempfile.TemporaryDirectory() as out:
+        commands = {n: _sweep_arguments(DIAGONAL, REALIZATIONS, f"{out}/{n}") for n in (1, 2)}
+        one, two = in_turns(commands).values()
+    finding = f"two cores give {one / two:.2f} times the throughput of one"
+    yield one / two >= 1.7, f"{finding}: {two:.1f} s against {one:.1f} s (target 1.7)"
 
 
 def scaling() -> Iterator[Check]:
@@ -129,8 +128,7 @@ def startup() -> Iterator[Check]:
         seconds = run("route", lattice, "11", "88", "--lambda", "0.8").seconds
         yield seconds < 10, f"route on {lattice} answers in {seconds:.1f} s from cold (limit 10)"
     with tempfile.TemporaryDirectory() as out:
-        options = ("--sigmas", str(SIGMA), "--pairs", "1", "--out", out)
-        log = run("sweep", DIAGONAL, *options, log_compiles=True).log
+        log = run(*_sweep_arguments(DIAGONAL, 4, out), log_compiles=True).log
     each = [
         float(seconds)
         for seconds in re.findall(r"Finished XLA compilation of .* in (\S+) sec", log)

@@ -217,6 +217,8 @@ def main() -> None:
     # Imports and tracing make millions of lasting objects, which the collector would keep scanning.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    # A worker needs the interpreter briefly between kernels, and must not queue behind an import.
+    sys.setswitchinterval(2e-4)
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
         commands(prog_name="jaxperc")

@@ -31,9 +31,11 @@ def cores() -> int:
 def workers(devices: list[jax.Device]) -> list[jax.Device]:
     """A device for each thread. XLA runs a search on one core, so each core gets its own.
 
-    A GPU gets two, so that one can prepare work while the other waits for results.
+    A spare thread fills the gaps where another waits for the interpreter. A GPU gets two, so that
+    one can prepare work while the other waits for results.
     """
-    count = max(cores(), len(devices)) if devices[0].platform == "cpu" else 2 * len(devices)
+    on_cpu = max(cores() + (cores() > 1), len(devices))
+    count = on_cpu if devices[0].platform == "cpu" else 2 * len(devices)
     return [devices[worker % len(devices)] for worker in range(count)]
 
 

@@ -64,3 +64,11 @@ def save(figure: Figure, *paths: Path) -> list[Path]:
 
 def save_both(figure: Figure, folder: Path, name: str) -> list[Path]:
     return save(figure, folder / f"{name}.png", folder / f"{name}.pdf")
+
+
+def warm_up() -> None:
+    """Load the fonts and the back ends, so that the first real figure does not wait for them."""
+    figure = Figure(figsize=(1, 1))
+    figure.add_subplot()
+    for kind in ("png", "pdf"):
+        figure.savefig(io.BytesIO(), format=kind)

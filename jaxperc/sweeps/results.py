@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from jaxperc.figures import style
 from jaxperc.figures.curves import draw_sweep
 from jaxperc.files import write_atomically, write_csv
 from jaxperc.sweeps import statistics, store
@@ -27,7 +28,8 @@ def _netcdf(results: xr.Dataset) -> bytes:
 
 
 def warm_up() -> None:
-    """Load what xarray imports only on first use, which takes a second or two."""
+    """Load what xarray and Matplotlib load only on first use, which takes a second or two."""
+    style.warm_up()
     _netcdf(xr.Dataset({"values": ("index", np.zeros(1))}, {"index": [0]}))
 
 
