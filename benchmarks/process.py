@@ -12,6 +12,8 @@ from typing import NamedTuple
 
 JAXPERC = (sys.executable, "-m", "jaxperc")
 COLD = {"JAX_ENABLE_COMPILATION_CACHE": "0"}
+QUIET = {"TF_CPP_MIN_LOG_LEVEL": "3"}
+"""XLA would take a stop in the middle of compiling for a slow pass, and warn of it."""
 TURN = 2.0
 """Core-seconds."""
 
@@ -62,7 +64,7 @@ def in_turns(arguments: dict[int, list[str]]) -> dict[int, float]:
                 chosen = ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores]))
                 command = ["taskset", "-c", chosen, *JAXPERC, *arguments[cores]]
                 running[cores] = subprocess.Popen(
-                    command, env=os.environ | COLD, stdout=subprocess.DEVNULL
+                    command, env=os.environ | COLD | QUIET, stdout=subprocess.DEVNULL
                 )
             running[cores].send_signal(signal.SIGCONT)
             try:

@@ -206,6 +206,17 @@ def _leave(status: int, message: str, error: BaseException) -> NoReturn:
     os._exit(status)
 
 
+def _tune_interpreter() -> None:
+    """Settings for the whole process, which the Python functions must leave alone."""
+    # Imports and tracing make millions of lasting objects, which the collector would keep scanning.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    # A worker needs the interpreter briefly between kernels, and must not queue behind an import.
+    sys.setswitchinterval(2e-4)
+    # Nothing here needs OpenBLAS's threads, which spin once they are started.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
 def main() -> None:
     def stop(number: int, _frame: object) -> NoReturn:
         raise _Stopped(number)
@@ -214,11 +225,7 @@ def main() -> None:
         signal.signal(number, stop)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    # Imports and tracing make millions of lasting objects, which the collector would keep scanning.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
-    # A worker needs the interpreter briefly between kernels, and must not queue behind an import.
-    sys.setswitchinterval(2e-4)
+    _tune_interpreter()
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
         commands(prog_name="jaxperc")

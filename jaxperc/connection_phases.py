@@ -5,19 +5,19 @@ staircase of cost against λ, and a transition is a step that many pairs take at
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple, Unpack
 
-import jax
 import numpy as np
 
 from jaxperc import checks, devices, networks, seeds, strategies
 from jaxperc import search as searches
 from jaxperc.networks import ValueKeywords
 from jaxperc.protocol import to_tree
-from jaxperc.search.problem import Problem
+from jaxperc.search.problem import Found, Problem
 from jaxperc.sweeps.pairs import PairTable
 from jaxperc.sweeps.settings import distance_list, pair_count
 from jaxperc_kernels.protocol import EMPTY
@@ -115,20 +115,17 @@ def _transitions(staircases: list[list[tuple[float, str]]]) -> list[Transition]:
 def find_phases(
     network: Network,
     table: PairTable,
-    method: str,
-    samples: int,
+    solve: Callable[[Problem], Found],
     seed: int,
-    device: jax.Device,
     min_share: float,
 ) -> Phases:
-    search = searches.METHODS[method](network, device, samples)
     schmidt = np.broadcast_to(GRID[None, :, None], (1, len(GRID), network.links))
     pairs = np.array([(0, a, b, d) for d in table.distances for a, b in table.draw(d, 0)])
     staircases = []
     for some in np.array_split(pairs, -(-len(pairs) // PAIRS_AT_ONCE)):
         pair_seed = seeds.derive(seed, some[:, 1], some[:, 2])
         problem = Problem.of(schmidt, seeds.derive(seed, 0), some, pair_seed, keep_programs=True)
-        found = searches.solve_on_all_cores(search, problem)
+        found = solve(problem)
         assert found.programs is not None
         staircases += [
             _staircase(p[e == 0]) for p, e in zip(found.programs, found.imperfection, strict=True)
@@ -166,4 +163,5 @@ def phases(
         raise InputError(f"--method {method} has no protocols to read strategies from.")
     table = PairTable(net, distance_list(distances), pair_count(pairs), seed)
     effort = int(samples or kind.sweep_samples * (2 if method == "grow" else 1))
-    return find_phases(net, table, method, effort, seed, devices.select(device)[0], min_share)
+    solve = partial(searches.solve_on_all_cores, kind(net, devices.select(device)[0], effort))
+    return find_phases(net, table, solve, seed, min_share)

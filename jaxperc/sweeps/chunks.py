@@ -86,8 +86,8 @@ def run_chunks(
     while len(missing) or running:
         width = pool.width()
         while len(missing) and len(running) < width:
-            # Near the end chunks shrink, so that all workers finish together.
-            share = max(-(-left // width), min(size.pairs // 4, -(-left // (width - len(running)))))
+            # Near the end chunks shrink, so that workers end together. Tiny ones would waste lanes.
+            share = max(-(-left // width), min(size.pairs // 2, -(-left // (width - len(running)))))
             chunk = _next_chunk(study, table, missing, size._replace(pairs=min(size.pairs, share)))
             missing, left = missing[len(chunk.groups) :], left - len(chunk.pairs)
             running[pool.submit(study, chunk)] = chunk

@@ -6,6 +6,7 @@ import jax
 
 from jaxperc.connection_phases import MIN_SHARE, find_phases
 from jaxperc.search import METHODS
+from jaxperc.search.grow import Grow
 from jaxperc.sweeps import store
 from jaxperc.sweeps.pairs import PairTable
 from jaxperc.sweeps.study import Study
@@ -23,7 +24,10 @@ def _searched(study: Study, device: jax.Device) -> Marks:
         return []
     distances = study.distances[:: -(-len(study.distances) // PAIRS)]
     table = PairTable(network, distances, PAIRS // len(distances), 0)
-    found = find_phases(network, table, "grow", METHODS["grow"].sweep_samples, 0, device, MIN_SHARE)
+    # On this thread alone, since the sweep's chunks keep the cores busy.
+    search = Grow(network, device, Grow.sweep_samples)
+    search.warm_up()
+    found = find_phases(network, table, search.solve, 0, MIN_SHARE)
     return [(transition.schmidt, transition.strategy) for transition in found.transitions]
 
 
