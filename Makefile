@@ -35,7 +35,7 @@ bench: .venv/installed-dev
 
 quality: .venv/installed-dev
 	$(BIN)/python -m benchmarks.quality $(PUBLISHED)
-	$(BIN)/python -m benchmarks.quality $(PUBLISHED) --sigma 0.07
+	$(BIN)/python -m benchmarks.quality $(PUBLISHED) --sigma 0.07 --realizations 24
 	$(BIN)/python -m benchmarks.optimality
 
 wheel: .venv/installed-dev
