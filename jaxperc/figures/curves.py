@@ -106,7 +106,8 @@ def by_distance(
         note += f", mean λ = {float(results['lambda'][0]):.4g}"
     if np.isnan(mean.values).all():
         note += "\nno values" if results.attrs["partial"] else "\nthis method counts no links"
-    axes.text(0.97, 0.94, note, transform=axes.transAxes, ha="right", va="top")
+    backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1.5}
+    axes.text(0.97, 0.94, note, transform=axes.transAxes, ha="right", va="top", bbox=backing)
 
 
 def draw_sweep(results: xr.Dataset, folder: Path) -> list[Path]:

@@ -16,6 +16,9 @@ from jaxperc.majorization import distillation_probability
 
 BySigma = dict[float, xr.Dataset]
 
+EMPTY_CORNER = {"connectivity": "center right", "entanglement": "lower left"}
+"""Where a legend hides no curve. Integrity has no such place, and shares the one above it."""
+
 DOTS = {
     "linestyle": "none",
     "marker": "o",
@@ -61,7 +64,8 @@ class _Panels:
                     axes.plot(
                         points["lambda"], points.squeeze(), color=colours.to_rgba(distance), **DOTS
                     )
-            self._legend(axes, sigma in self.theirs, loc="center right")
+            if measure in EMPTY_CORNER:
+                self._legend(axes, sigma in self.theirs, loc=EMPTY_CORNER[measure])
             axes.label_outer()
         curves.distance_bar(figure, list(column), distances)
 
