@@ -161,11 +161,12 @@ def test_out_of_memory_halves_the_chunk(expected, monkeypatch, capsys):
 
 
 def test_four_devices(tmp_path):
-    # Every device compiles for itself, so this takes the method that compiles fastest.
+    # Every device compiles for itself, so this takes the method that compiles fastest, at one λ,
+    # where the figures need no search for marks.
     four = os.environ | {"JAX_NUM_CPU_DEVICES": "4", "JAX_PLATFORMS": "cpu"}
-    result = cli(*arguments(tmp_path), "--method=paths", env=four)
+    result = cli(*arguments(tmp_path), "--method=paths", "--lambdas=0.7", env=four)
     assert "as 4 devices" in result.stderr
-    assert same(jaxperc.load(tmp_path), sweep(method="paths", device="cpu"))
+    assert same(jaxperc.load(tmp_path), sweep(method="paths", lambdas=0.7, device="cpu"))
 
 
 def test_a_dask_cluster_that_loses_a_worker(tmp_path, expected):
