@@ -10,8 +10,7 @@ import numpy as np
 from numba import njit, prange
 from numpy.typing import NDArray
 
-from jaxperc import distances
-from jaxperc_topologies import tables
+from jaxperc_topologies import distances, tables
 from jaxperc_topologies.network import Network
 
 SAMPLES, REPAIRS, REPAIR_HOPS, MAX_SLACK = 600, 9, 10, 0.5

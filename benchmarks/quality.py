@@ -15,7 +15,7 @@ import numpy as np
 import xarray as xr
 
 import jaxperc
-from jaxperc import published
+from jaxperc.paper import published
 
 TIE = 0.002
 """The authors' search treats results this close in E as equal."""

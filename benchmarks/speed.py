@@ -23,10 +23,10 @@ import numpy as np
 import jaxperc
 from benchmarks import baseline, tradeoff
 from benchmarks.process import Process, in_turns, run
-from jaxperc import devices
-from jaxperc.disorder import drawer
-from jaxperc.published import LATTICES
-from jaxperc.sweeps.pairs import PairTable
+from jaxperc.engine.disorder import drawer
+from jaxperc.paper.published import LATTICES
+from jaxperc.runtime import devices
+from jaxperc_topologies.pairs import PairTable
 from jaxperc_topologies.sources import open_network
 
 DIAGONAL, *OTHERS = LATTICES

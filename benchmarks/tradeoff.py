@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 import jaxperc
+from jaxperc.engine.search import METHODS
 from jaxperc.figures.style import BLUE, GREEN, GREY, ORANGE, PURPLE, new_figure, save
-from jaxperc.search import METHODS
 
 GRID = np.linspace(0.505, 0.9, 80).round(12)
 JUDGED = GRID[4::10]

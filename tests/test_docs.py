@@ -13,7 +13,7 @@ import pytest
 
 import jaxperc
 from examples import COMMAND
-from jaxperc.cli import commands
+from jaxperc.cli.commands import commands
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

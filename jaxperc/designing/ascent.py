@@ -8,8 +8,8 @@ import optax
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxperc_kernels.protocol import replay
-from jaxperc_kernels.roots import bisect
+from jaxperc_kernels.batching.roots import bisect
+from jaxperc_kernels.physics.protocol import replay
 
 Designs = Float[Array, "starts links"]
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxperc import seeds
-from jaxperc.disorder import drawer
-from jaxperc.search import solve_on_all_cores
-from jaxperc.search.grow import Grow
-from jaxperc.search.problem import Problem
+from jaxperc.engine.disorder import drawer
+from jaxperc.engine.search import solve_on_all_cores
+from jaxperc.engine.search.grow import Grow
+from jaxperc.engine.search.problem import Problem
+from jaxperc.runtime import seeds
 from jaxperc_topologies.arrays import Floats, Ints
 from jaxperc_topologies.network import Network
 

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxperc import distances, networks
+from jaxperc.runtime import networks
+from jaxperc_topologies import distances
 from jaxperc_topologies.arrays import Ints
 from jaxperc_topologies.errors import InputError
 from jaxperc_topologies.network import Network

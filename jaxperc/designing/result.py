@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxperc.figures.network import draw_design
-from jaxperc.files import refuse_to_overwrite, write_csv
+from jaxperc.runtime.files import refuse_to_overwrite, write_csv
 from jaxperc_topologies.arrays import Floats, Ints
 from jaxperc_topologies.cells import protect
 from jaxperc_topologies.network import Network

@@ -9,19 +9,19 @@ from typing import Unpack
 import numpy as np
 from tqdm import tqdm
 
-from jaxperc import checks, devices, networks
 from jaxperc.designing import starts as rules
 from jaxperc.designing.ascent import Budget, ascend
 from jaxperc.designing.objective import Objective
 from jaxperc.designing.pairs import chosen_pairs
 from jaxperc.designing.result import OUTPUTS, Design, save
-from jaxperc.disorder import LAWS
-from jaxperc.files import as_output_folder, refuse_to_overwrite
-from jaxperc.kernel import Kernel
-from jaxperc.networks import ValueKeywords
-from jaxperc.search.grow import Grow
-from jaxperc.search.scoring import link_counts
-from jaxperc_kernels.protocol import stack_depth
+from jaxperc.engine.disorder import LAWS
+from jaxperc.engine.search.grow import Grow
+from jaxperc.engine.search.scoring import link_counts
+from jaxperc.runtime import checks, devices, networks
+from jaxperc.runtime.files import as_output_folder, refuse_to_overwrite
+from jaxperc.runtime.kernel import Kernel
+from jaxperc.runtime.networks import ValueKeywords
+from jaxperc_kernels.physics.protocol import stack_depth
 from jaxperc_topologies.arrays import Floats
 from jaxperc_topologies.errors import InputError
 from jaxperc_topologies.sources import Source

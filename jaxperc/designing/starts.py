@@ -3,7 +3,7 @@
 import networkx as nx
 import numpy as np
 
-from jaxperc.roots import last_true
+from jaxperc.runtime.roots import last_true
 from jaxperc_topologies.arrays import Floats, Ints
 from jaxperc_topologies.network import Network
 

@@ -12,7 +12,6 @@ from matplotlib.figure import FigureBase
 from matplotlib.ticker import MaxNLocator
 
 from jaxperc.figures.style import BLUE, GREY, RED, SCALE, literal, new_figure, save_both
-from jaxperc.sweeps.store import FIGURES
 
 LABELS = {
     "connectivity": "Connectivity K",
@@ -110,7 +109,7 @@ def by_distance(
     axes.text(0.97, 0.94, note, transform=axes.transAxes, ha="right", va="top", bbox=backing)
 
 
-def draw_sweep(results: xr.Dataset, folder: Path) -> list[Path]:
+def draw_sweep(results: xr.Dataset, measures: Sequence[str], folder: Path) -> list[Path]:
     facts, count = results.attrs, results.sizes["sigma"]
     title = f"{facts['network']}, method {facts['method']}"
     if facts["realizations"] > 1:
@@ -119,7 +118,7 @@ def draw_sweep(results: xr.Dataset, folder: Path) -> list[Path]:
         title += f" (partial: {facts['routes_done'] / facts['routes_planned']:.0%})"
     columns = min(count, 3)
     rows, paths = -(-count // columns), []
-    for measure in FIGURES:
+    for measure in measures:
         figure = new_figure(1.6 + 4.8 * columns, 0.4 + 4.2 * rows)
         figure.suptitle(literal(title), fontsize=11)
         panels = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import diags_array
 from scipy.sparse.linalg import spsolve
 
-from jaxperc import distances
+from jaxperc_topologies import distances
 from jaxperc_topologies.arrays import Floats
 from jaxperc_topologies.network import Network
 

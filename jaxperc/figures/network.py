@@ -1,8 +1,8 @@
 """Draw a network with a protocol on it, or before and after a design."""
 
-import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,9 +12,6 @@ from matplotlib.patheffects import withStroke
 
 from jaxperc.figures.layout import Points, link_curves, node_positions
 from jaxperc.figures.style import ORANGE, SCALE, literal, new_figure, save, save_both
-from jaxperc.protocol import Part, to_tree
-from jaxperc.report import Route
-from jaxperc_kernels.protocol import DISTILL
 from jaxperc_topologies.network import Network
 
 MOST_LABELS = 60
@@ -54,45 +51,40 @@ def _name_nodes(
         )
 
 
-def _depths(part: Part | int, depth: int = 0) -> list[int]:
-    """For each link in order, how many groups of distilled states it lies within."""
-    if isinstance(part, int):
-        return [depth]
-    return [d for inner in part.inputs for d in _depths(inner, depth + (part.operation == DISTILL))]
+class Highlight(NamedTuple):
+    """Some links, and the values that colour them."""
+
+    links: list[int]
+    values: Sequence[float]
+    label: str
+    limits: tuple[float, float] | None
+    """None for whole numbers, which get a colour each."""
 
 
-def draw_route(network: Network, route: Route, path: str | os.PathLike[str]) -> None:
+def draw_highlight(
+    network: Network, shown: Highlight | None, ends: Iterable[int], title: str, path: Path
+) -> None:
     points, figure = node_positions(network), new_figure(7.5, 6.5)
     curves, axes = link_curves(network, points), figure.add_subplot()
     _backdrop(axes, points, curves)
-    links = [link.link for link in route.consumed]
-    outcome = "no path"
-    if route.protocol is not None:
-        outcome = f"E = {route.entanglement:.4g} with {route.links} links"
-        values, ticks = route.sensitivity, None
-        if values is not None and any(values):
-            label, limits, scale = "Sensitivity dE/dλ", (min(*values, -1e-3), 0.0), SCALE
-        elif np.ptp(route.link_values) > 0:
-            values = [link.schmidt for link in route.consumed]
-            label, scale = "Schmidt value λ", SCALE
-            limits = route.link_values.min(), route.link_values.max()
-        else:
-            values = list(_depths(to_tree(route.protocol.program)))
-            label = "Distillations that enclose the link"
-            ticks = np.arange(min(values), max(values) + 1)
+    used: list[int] = []
+    if shown is not None:
+        limits, scale, ticks = shown.limits, SCALE, None
+        if limits is None:
+            ticks = np.arange(min(shown.values), max(shown.values) + 1)
             limits, scale = (ticks[0] - 0.5, ticks[-1] + 0.5), SCALE.resampled(len(ticks))
-        width = 2.6 if network.links < 2000 else 1.3
         lines = LineCollection(
-            list(curves[links]), array=values, cmap=scale, norm=Normalize(*limits), linewidths=width
+            list(curves[shown.links]),
+            array=shown.values,
+            cmap=scale,
+            norm=Normalize(*limits),
+            linewidths=2.6 if network.links < 2000 else 1.3,
         )
-        figure.colorbar(axes.add_collection(lines), label=label, shrink=0.7, ticks=ticks)
-    used = np.unique(network.ends[links]).tolist()
-    ends = network.find(route.source), network.find(route.target)
+        figure.colorbar(axes.add_collection(lines), label=shown.label, shrink=0.7, ticks=ticks)
+        used = np.unique(network.ends[shown.links]).tolist()
     _name_nodes(axes, network, points, used if len(used) <= MOST_LABELS else (), ends)
-    axes.set_title(
-        literal(f"{network.name}\n{route.source} to {route.target}: {outcome}"), fontsize=11
-    )
-    save(figure, Path(path))
+    axes.set_title(literal(title), fontsize=11)
+    save(figure, path)
 
 
 def draw_design(

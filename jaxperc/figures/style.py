@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from numpy import linspace
 
-from jaxperc.files import write_atomically
+from jaxperc.runtime.files import write_atomically
 from jaxperc_topologies.errors import InputError
 
 SCALE = ListedColormap(matplotlib.colormaps["viridis"](linspace(0, 0.92, 256)))

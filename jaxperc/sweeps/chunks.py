@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxperc.search import METHODS
+from jaxperc.engine.search import METHODS
 from jaxperc.sweeps.engine import Chunk, Sums
-from jaxperc.sweeps.pairs import PairTable
 from jaxperc.sweeps.pools import Pool
 from jaxperc.sweeps.settings import Settings
 from jaxperc.sweeps.study import Study
 from jaxperc_topologies.network import Network
+from jaxperc_topologies.pairs import PairTable
 
 USUAL_LANES, USUAL_LINKS = 64, 500
 """The case that a method's `chunk_routes` is stated for."""

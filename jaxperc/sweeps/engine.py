@@ -7,10 +7,10 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxperc import seeds
-from jaxperc.disorder import Draw, drawer
-from jaxperc.search import METHODS
-from jaxperc.search.problem import Found, Problem, link_limit
+from jaxperc.engine.disorder import Draw, drawer
+from jaxperc.engine.search import METHODS
+from jaxperc.engine.search.problem import Found, Problem, link_limit
+from jaxperc.runtime import seeds
 from jaxperc.sweeps.study import Groups, Study
 from jaxperc_topologies.arrays import Floats, Ints
 

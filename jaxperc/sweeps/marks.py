@@ -4,18 +4,16 @@ from pathlib import Path
 
 import jax
 
-from jaxperc.connection_phases import MIN_SHARE, find_phases
-from jaxperc.search import METHODS
-from jaxperc.search.grow import Grow
+from jaxperc.analysis.phases import MIN_SHARE, find_phases
+from jaxperc.engine.search import METHODS
+from jaxperc.engine.search.grow import Grow
 from jaxperc.sweeps import store
-from jaxperc.sweeps.pairs import PairTable
+from jaxperc.sweeps.store import Marks
 from jaxperc.sweeps.study import Study
+from jaxperc_topologies.pairs import PairTable
 
 PAIRS, MOST_LINKS = 40, 2000
 """Marks come from about this many pairs, on networks up to this size."""
-
-Marks = list[tuple[float, str]]
-"""The threshold and the failing strategy of each transition."""
 
 
 def _searched(study: Study, device: jax.Device) -> Marks:

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from jaxperc.sweeps import chunks, store
-from jaxperc.sweeps.pairs import PairTable, unreachable_pairs
 from jaxperc.sweeps.settings import Settings
 from jaxperc.sweeps.study import Study
 from jaxperc_topologies.errors import InputError
 from jaxperc_topologies.network import Network
+from jaxperc_topologies.pairs import PairTable, unreachable_pairs
 
 MAX_CELLS = 50_000_000
 """σ values × realizations × points × distances. Each takes 48 bytes in the results."""

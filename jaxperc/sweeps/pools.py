@@ -8,10 +8,10 @@ from typing import Any
 
 import jax
 
-from jaxperc import devices
+from jaxperc.runtime import devices
+from jaxperc.runtime.threads import Threads
 from jaxperc.sweeps.engine import Chunk, Engine, Sums
 from jaxperc.sweeps.study import Study
-from jaxperc.threads import Threads
 from jaxperc_topologies.errors import InputError
 
 CONNECT_SECONDS = 5

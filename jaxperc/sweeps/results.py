@@ -10,9 +10,8 @@ import xarray as xr
 
 from jaxperc.figures import style
 from jaxperc.figures.curves import draw_sweep
-from jaxperc.files import write_atomically, write_csv
+from jaxperc.runtime.files import write_atomically, write_csv
 from jaxperc.sweeps import statistics, store
-from jaxperc.sweeps.marks import Marks
 from jaxperc_topologies.errors import InputError
 
 
@@ -33,14 +32,14 @@ def warm_up() -> None:
     _netcdf(xr.Dataset({"values": ("index", np.zeros(1))}, {"index": [0]}))
 
 
-def save(results: xr.Dataset, marks: Marks, folder: Path) -> xr.Dataset:
+def save(results: xr.Dataset, marks: store.Marks, folder: Path) -> xr.Dataset:
     """Write the results with these transitions marked, and return them."""
     results = results.assign(
         threshold=("transition", np.array([schmidt for schmidt, _ in marks], float)),
         strategy=("transition", np.array([strategy for _, strategy in marks], str)),
     )
     write_csv(folder / store.SUMMARY, statistics.summary(results))
-    draw_sweep(results, folder)
+    draw_sweep(results, store.FIGURES, folder)
     write_atomically(folder / store.RESULTS, _netcdf(results))
     return results
 
@@ -92,7 +91,9 @@ def load(folder: str | os.PathLike[str]) -> xr.Dataset:
 def plot(folder: str | os.PathLike[str]) -> list[Path]:
     """Draw a sweep's figures again, into its folder, and return their paths."""
     folder = Path(folder)
-    return draw_sweep(load(folder), folder.parent if folder.name == store.RESULTS else folder)
+    return draw_sweep(
+        load(folder), store.FIGURES, folder.parent if folder.name == store.RESULTS else folder
+    )
 
 
 def describe(results: xr.Dataset) -> str:

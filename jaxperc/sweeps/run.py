@@ -16,19 +16,20 @@ import jax
 import numpy as np
 from tqdm import tqdm
 
-from jaxperc import checks, devices, networks
-from jaxperc.networks import ValueKeywords
-from jaxperc.search import METHODS
+from jaxperc.engine.search import METHODS
+from jaxperc.runtime import checks, devices, networks
+from jaxperc.runtime.networks import ValueKeywords
+from jaxperc.runtime.threads import Threads
 from jaxperc.sweeps import chunks, store
 from jaxperc.sweeps.engine import Sums
-from jaxperc.sweeps.marks import Marks, marks
-from jaxperc.sweeps.pairs import PairTable
+from jaxperc.sweeps.marks import marks
 from jaxperc.sweeps.planning import most_realizations, plan, resumed
 from jaxperc.sweeps.pools import Pool, open_pool
 from jaxperc.sweeps.settings import checked
+from jaxperc.sweeps.store import Marks
 from jaxperc.sweeps.study import Study
-from jaxperc.threads import Threads
 from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.pairs import PairTable
 from jaxperc_topologies.sources import Source
 
 if TYPE_CHECKING:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxperc import checks
-from jaxperc import search as searches
-from jaxperc.disorder import LAWS
+from jaxperc.engine import search as searches
+from jaxperc.engine.disorder import LAWS
+from jaxperc.runtime import checks
 from jaxperc_topologies.errors import InputError
 from jaxperc_topologies.network import Network
 
@@ -71,8 +71,8 @@ def checked(network: Network, **given: Any) -> Settings:
         lambdas=None if lambdas is None else checks.grid(lambdas),
         sigmas=checks.several(given["sigmas"], "--sigmas", checks.sigma),
         disorder=checks.choice(given["disorder"], "--disorder", LAWS),
-        pairs=pair_count(given["pairs"]),
-        distances=distance_list(given["distances"]),
+        pairs=checks.pair_count(given["pairs"]),
+        distances=checks.distance_list(given["distances"]),
         method=given["method"],
         samples=int(given["samples"] or kind.sweep_samples),
         seed=checks.seed(given["seed"]),
@@ -84,17 +84,3 @@ def checked(network: Network, **given: Any) -> Settings:
         )
     settings.means(network)
     return settings
-
-
-def pair_count(pairs: Any) -> int | None:
-    return (
-        None if pairs in (None, "all") else checks.whole(pairs, "--pairs, unless it is 'all',", 1)
-    )
-
-
-def distance_list(distances: Any) -> tuple[int, ...] | None:
-    if distances is None:
-        return None
-    return checks.several(
-        distances, "--distances", lambda value, flag: checks.whole(value, flag, 1)
-    )

@@ -12,7 +12,12 @@ import filelock
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxperc.files import UNFINISHED, as_output_folder, refuse_to_overwrite, write_atomically
+from jaxperc.runtime.files import (
+    UNFINISHED,
+    as_output_folder,
+    refuse_to_overwrite,
+    write_atomically,
+)
 from jaxperc.sweeps.engine import Sums
 from jaxperc.sweeps.study import FORMAT_VERSION, SUMS, Study
 from jaxperc_topologies.errors import InputError
@@ -25,6 +30,9 @@ OUTPUTS = (
     CHUNKS,
     *(f"{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")),
 )
+
+Marks = list[tuple[float, str]]
+"""The threshold and the failing strategy of each transition."""
 
 
 def check_version(version: int, path: Path) -> None:

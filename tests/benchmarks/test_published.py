@@ -3,8 +3,8 @@ import pytest
 
 import jaxperc
 from benchmarks import baseline, quality
-from jaxperc import published
-from jaxperc.sweeps.pairs import PairTable
+from jaxperc.paper import published
+from jaxperc_topologies.pairs import PairTable
 from jaxperc_topologies.sources import open_network
 
 DIAGONAL = "diagonal-square:10"

@@ -7,7 +7,9 @@ import pytest
 import jaxperc
 from benchmarks.percolation import CRITICAL, crossing
 from examples import cli, swapped
-from jaxperc import InputError, published, reproduction, strategies
+from jaxperc import InputError
+from jaxperc.analysis import strategies
+from jaxperc.paper import published, reproduction
 
 KNOWN = {
     "2S,2D": 0.6498502,

@@ -8,13 +8,13 @@ import pytest
 import jaxperc
 from benchmarks.optimality import KARATE, karate_means, small_network
 from examples import check_answer, graph_of, random_network, swapped
-from jaxperc import seeds
-from jaxperc.disorder import drawer
-from jaxperc.protocol import InvalidProtocol, Protocol, carry_out, combine, tidy
-from jaxperc.search import METHODS, schedule
-from jaxperc.search.layout import SMALL_LINKS
-from jaxperc.search.problem import Problem
-from jaxperc_kernels.protocol import DISTILL, SWAP
+from jaxperc.engine.disorder import drawer
+from jaxperc.engine.protocol import InvalidProtocol, Protocol, carry_out, combine, tidy
+from jaxperc.engine.search import METHODS, schedule
+from jaxperc.engine.search.layout import SMALL_LINKS
+from jaxperc.engine.search.problem import Problem
+from jaxperc.runtime import seeds
+from jaxperc_kernels.physics.protocol import DISTILL, SWAP
 from jaxperc_topologies.sources import open_network
 
 PROTOCOL_METHODS = ["grow", "paper", "paths", "exact"]

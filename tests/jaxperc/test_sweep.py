@@ -13,7 +13,7 @@ import jaxperc
 from examples import graph_of, swapped
 from jaxperc import InputError
 from jaxperc.sweeps import marks
-from jaxperc.sweeps import pairs as pair_tables
+from jaxperc_topologies import pairs as pair_tables
 from jaxperc_topologies.sources import open_network
 
 SMALL = {"lambdas": "0.5:1:6", "sigmas": "0,0.07", "realizations": 3, "pairs": 3, "progress": False}

@@ -4,7 +4,7 @@ from concurrent.futures import CancelledError
 
 import pytest
 
-from jaxperc.threads import Threads, check_stop
+from jaxperc.runtime.threads import Threads, check_stop
 
 
 def test_an_error_stops_threads_that_other_threads_started():

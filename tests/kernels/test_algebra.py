@@ -4,10 +4,11 @@ import pytest
 
 import jaxperc
 from examples import graph_of, swapped
-from jaxperc.search.paper import local_tables
-from jaxperc_kernels import algebra, local
-from jaxperc_kernels.protocol import DISTILL, EMPTY, SWAP
-from jaxperc_kernels.prune import prune
+from jaxperc.engine.search.paper import local_tables
+from jaxperc_kernels.physics import algebra
+from jaxperc_kernels.physics.protocol import DISTILL, EMPTY, SWAP
+from jaxperc_kernels.search.paper import local
+from jaxperc_kernels.search.prune import prune
 from jaxperc_topologies.sources import open_network
 
 S, D = SWAP, DISTILL

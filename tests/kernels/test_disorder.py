@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from jaxperc.disorder import drawer
+from jaxperc.engine.disorder import drawer
 
 GRID = np.array([0.5, 0.50001, 0.505, 0.7, 0.75, 0.995, 1.0])
 LINKS = 4000

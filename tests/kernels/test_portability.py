@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import jaxperc
-from jaxperc import kernel, seeds
-from jaxperc.disorder import LAWS, drawer
-from jaxperc.search import METHODS
-from jaxperc.search.problem import Problem
+from jaxperc.engine.disorder import LAWS, drawer
+from jaxperc.engine.search import METHODS
+from jaxperc.engine.search.problem import Problem
+from jaxperc.runtime import kernel, seeds
 from jaxperc_topologies.sources import open_network
 
 KERNELS = {

@@ -1,0 +1,1 @@
+"""Facts about a network or a strategy: thresholds, phases and majorization."""

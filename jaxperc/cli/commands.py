@@ -1,0 +1,238 @@
+"""The command line. It parses, calls the function of the same name, and prints."""
+
+import atexit
+import gc
+import json
+import os
+import signal
+import sys
+import warnings
+from typing import Any, NoReturn
+
+import click
+
+import jaxperc
+from jaxperc.cli import options as shared
+from jaxperc.cli.options import flag, option
+from jaxperc_topologies.errors import InputError
+
+
+def _show(result: Any, as_json: bool) -> None:
+    print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result)
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(package_name="jaxperc")
+def commands() -> None:
+    """Entanglement percolation in quantum networks.
+
+    A NETWORK is a file, or a built-in one such as diagonal-square:10.
+    """
+
+
+@commands.command()
+@shared.network
+@click.argument("source", metavar="A")
+@click.argument("target", metavar="B")
+@shared.lambda_
+@shared.sigma
+@shared.disorder
+@shared.method
+@shared.effort
+@shared.min_integrity
+@flag("--frontier", help="List the best entanglement for each number of links.")
+@flag("--sensitivity", help="Give dE/dλ for each consumed link.")
+@option("--plot", metavar="FILE", help="Draw the protocol, as PNG, PDF or SVG.")
+@shared.as_json
+@shared.link_values
+def route(as_json: bool, **options: Any) -> None:
+    """Find the best protocol between two nodes."""
+    _show(jaxperc.route(**options), as_json)
+
+
+@commands.command()
+@shared.network
+@shared.out
+@option(
+    "--lambdas",
+    "--lambda",
+    "lambdas",
+    metavar="GRID",
+    help="first:last:count, or a list. By default the network's own values, or else 0.5:1:101.",
+)
+@option(
+    "--sigmas", default="0", metavar="LIST", help="Widths of the disorder, such as 0,0.01,0.07."
+)
+@shared.disorder
+@option("--realizations", default=10, metavar="R", help="Random networks for each width above 0.")
+@shared.pairs("all")
+@shared.distances
+@shared.method
+@shared.effort
+@shared.min_integrity
+@option(
+    "--target-error",
+    type=float,
+    metavar="X",
+    help="Add realizations until every error of connectivity is below X.",
+)
+@option("--max-realizations", default=10_000, metavar="R", help="The cap for --target-error.")
+@shared.scheduler
+@option("--chunk-size", type=int, metavar="PAIRS", help="Chosen for you. It changes no result.")
+@shared.progress
+@shared.link_values
+def sweep(**options: Any) -> None:
+    """Connect many pairs over a grid of Schmidt values.
+
+    Repeat the command to resume it, or raise --realizations to extend it.
+    """
+    results = jaxperc.sweep(**options)
+    from jaxperc.sweeps.results import describe
+
+    print(f"{describe(results)}\nThe results and figures are in {options['out']}.")
+
+
+@commands.command()
+@shared.folder
+def load(folder: str) -> None:
+    """Summarize a sweep, finished or not."""
+    from jaxperc.sweeps.results import describe
+
+    print(describe(jaxperc.load(folder)))
+
+
+@commands.command()
+@shared.folder
+def plot(folder: str) -> None:
+    """Draw a sweep's figures again, finished or not."""
+    print(*jaxperc.plot(folder), sep="\n")
+
+
+@commands.command()
+@shared.network
+@shared.lambda_
+@shared.as_json
+@shared.link_values
+def info(as_json: bool, **options: Any) -> None:
+    """Describe a network, and what was assumed in reading it."""
+    _show(jaxperc.info(**options), as_json)
+
+
+@commands.command()
+@click.argument("strategies", nargs=-1, metavar="[STRATEGY]...")
+@shared.as_json
+def thresholds(strategies: tuple[str, ...], as_json: bool) -> None:
+    """Give the Schmidt value up to which each strategy is perfect.
+
+    Write a strategy as 2S,2D or 2S+1SS,3D. By default these are the paper's seven.
+    """
+    found = jaxperc.thresholds(*strategies)
+    lines = [f"{value:.7f}  {name}" for name, value in found.items()]
+    print(json.dumps(found) if as_json else "\n".join(lines))
+
+
+@commands.command()
+@shared.network
+@shared.pairs("32")
+@shared.distances
+@shared.method
+@shared.effort
+@option(
+    "--min-share",
+    default=0.2,
+    metavar="X",
+    help="List the transitions of at least this share of pairs.",
+)
+@shared.as_json
+@shared.link_values
+def phases(as_json: bool, **options: Any) -> None:
+    """Find where the cheapest perfect protocol changes, and why."""
+    _show(jaxperc.phases(**options), as_json)
+
+
+@commands.command()
+@shared.out
+@flag("--full", help="Run the paper's whole workload.")
+@shared.method
+@option("--published", metavar="DIR", help="Overlay the authors' result files.")
+@option("--disorder", metavar="LAW", help="By default truncated, or clipped with --published.")
+@shared.effort
+@shared.scheduler
+@shared.progress
+def reproduce(**options: Any) -> None:
+    """Draw every figure of the paper."""
+    print(*jaxperc.reproduce(**options), sep="\n")
+
+
+@commands.command()
+@shared.network
+@shared.out
+@shared.lambda_
+@option(
+    "--pair",
+    "pairs",
+    nargs=2,
+    multiple=True,
+    metavar="A B",
+    help="A pair to serve. Repeat it for more.",
+)
+@option("--sample-pairs", default=200, metavar="K", help="Without --pair, how many pairs to draw.")
+@option(
+    "--budget",
+    type=float,
+    metavar="B",
+    help="Total link entanglement. By default the present total.",
+)
+@flag("--upgrade-only", help="Make no link worse.")
+@shared.sigma
+@shared.disorder
+@option("--starts", default=6, metavar="N", help="Designs to optimize side by side.")
+@shared.effort
+@shared.as_json
+@shared.progress
+@shared.link_values
+def design(as_json: bool, **options: Any) -> None:
+    """Choose where to spend a budget of entanglement."""
+    _show(jaxperc.design(**options), as_json)
+
+
+class _Stopped(BaseException):
+    """A signal to stop. Click would swallow a KeyboardInterrupt, and the advice attached to it."""
+
+
+def _leave(status: int, message: str, error: BaseException) -> NoReturn:
+    print(message, *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr, flush=True)
+    # A thread may be inside the compiler, which cannot be interrupted. Stored files are whole.
+    os._exit(status)
+
+
+def _tune_interpreter() -> None:
+    """Settings for the whole process, which the Python functions must leave alone."""
+    # Imports and tracing make millions of lasting objects, which the collector would keep scanning.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    # A worker needs the interpreter briefly between kernels, and must not queue behind an import.
+    sys.setswitchinterval(2e-4)
+    # Nothing here needs OpenBLAS's threads, which spin once they are started.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def main() -> None:
+    def stop(number: int, _frame: object) -> NoReturn:
+        raise _Stopped(number)
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, stop)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    _tune_interpreter()
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
+    try:
+        commands(prog_name="jaxperc")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except _Stopped as error:
+        _leave(128 + error.args[0], "\nStopped.", error)
+    except (OSError, MemoryError) as error:
+        _leave(1, f"Error: {str(error) or 'out of memory'}", error)

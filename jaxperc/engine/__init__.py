@@ -1,0 +1,1 @@
+"""The search as a JAX function, and the protocols that it finds."""

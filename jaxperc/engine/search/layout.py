@@ -1,0 +1,98 @@
+"""The tables and shapes with which the default search sees a network."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import eye_array
+
+from jaxperc_kernels.batching.shortest import Graph
+from jaxperc_kernels.search.ears import MAX_WINDOW
+from jaxperc_kernels.search.guide import Hops
+from jaxperc_kernels.search.jobs import Shape
+from jaxperc_topologies import distances, tables
+from jaxperc_topologies.arrays import Ints
+from jaxperc_topologies.network import Network
+
+ROUTES, DETOURS = 5, 3
+"""The routes of up to two links, and the longer ones, that guided walks count for each hop."""
+WIDEST = 24
+"""Guided walks leave out the many routes through a node with more links than this."""
+
+STEPS_PER_ROW = 4
+WORK = 20_000_000
+"""The most steps × links for one growth, which bounds its time on a large network."""
+
+SMALL_NODES, SMALL_LINKS, SMALL_DEGREE = 16, 31, 12
+"""Networks within this size are all padded to it, so that they share their compiled kernels."""
+
+
+class Layout(NamedTuple):
+    graph: Graph
+    hops: Hops
+    shape: Shape
+    links: int
+    """The network's links, and any that pad it."""
+    richness: float
+    """The share of hops that have more than one route."""
+
+
+def _three_link_routes(network: Network, hops: Ints, narrow: np.ndarray) -> Ints:
+    """About how many disjoint three-link routes each hop has, beside its shorter ones."""
+    ends = network.ends[narrow[network.ends].all(axis=1)]
+    linked = distances.adjacency(replace(network, ends=ends)).astype(bool)
+    around = linked + eye_array(len(narrow), dtype=bool, format="csr")
+    near, far = (linked[hops[:, side]] > around[hops[:, 1 - side]] for side in (0, 1))
+    return np.minimum(((near @ linked) * far).sum(axis=1), ((far @ linked) * near).sum(axis=1))
+
+
+def _detours(network: Network, routes: tables.LocalRoutes, degree: np.ndarray) -> Ints:
+    count, turn = np.bincount(routes.hop), np.arange(DETOURS)[:, None]
+    spare = degree[routes.hops].min(axis=1) - np.minimum(count, ROUTES)
+    uncounted = np.maximum(count - ROUTES, 0)
+    short = _three_link_routes(network, routes.hops, degree <= WIDEST) + uncounted
+    return np.select([turn >= spare, turn < short], [0, 3], 4).astype(np.int32)
+
+
+def _shape(network: Network, lanes: int, thorough: bool) -> Shape:
+    matrix = distances.adjacency(network)
+    span = distances.outskirts(matrix)[1]
+    # A protocol has a row for each link, and one for each cycle that it closes.
+    cycles = network.links - len(network.nodes) + int(distances.components(matrix).max()) + 1
+    rows = min(
+        network.links + cycles,
+        max(192, 16 * span, min(network.links * 9 // 16, 512)) * (2 if thorough else 1),
+    )
+    rows, longest = -(-rows // 32) * 32, 2 * span + 8
+    steps = min(STEPS_PER_ROW * rows, max(WORK // network.links, 2 * longest))
+    return Shape(lanes, rows, min(MAX_WINDOW, span // 2 + 4), longest, steps)
+
+
+def lay_out(network: Network, lanes: int, thorough: bool) -> Layout:
+    """`thorough` leaves room for larger protocols."""
+    nodes, links = len(network.nodes), network.links
+    degree = tables.degrees(nodes, network.ends)
+    routes = tables.local_routes(nodes, network.ends, WIDEST)
+    by_hop, detours = tables.routes_by_hop(routes, links, ROUTES), _detours(network, routes, degree)
+    if nodes <= SMALL_NODES and links <= SMALL_LINKS and degree.max() <= SMALL_DEGREE:
+        hops = SMALL_NODES * (SMALL_NODES - 1) // 2
+        more_routes, more_hops = (0, ROUTES - len(by_hop)), (0, hops - len(routes.hops))
+        by_hop = np.pad(by_hop, (more_routes, more_hops, (0, 0)), constant_values=links)
+        by_hop = np.where(by_hop == links, SMALL_LINKS, by_hop)
+        detours = np.pad(detours, ((0, 0), more_hops))
+        graph = tables.neighbours(SMALL_NODES, network.ends, SMALL_DEGREE, SMALL_LINKS)
+        hop_graph = tables.neighbours(SMALL_NODES, routes.hops, SMALL_NODES - 1, hops)
+        links = SMALL_LINKS
+        shape = Shape(lanes, 2 * (SMALL_LINKS + 1), MAX_WINDOW, 2 * SMALL_NODES, 256)
+    else:
+        graph = tables.neighbours(nodes, network.ends)
+        hop_graph = tables.neighbours(nodes, routes.hops)
+        shape = _shape(network, lanes, thorough)
+    richness = float(np.mean(np.bincount(routes.hop) > 1))
+    return Layout(
+        Graph._make(graph),
+        Hops._make((Graph._make(hop_graph), by_hop, detours)),
+        shape,
+        links,
+        richness,
+    )

@@ -1,0 +1,1 @@
+"""The paper's study: its figures, and its authors' published results."""

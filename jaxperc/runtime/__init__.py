@@ -1,0 +1,1 @@
+"""Devices, compiling, threads, whole-file writes, and checks of arguments."""

@@ -1,0 +1,1 @@
+"""Lanes, the queue, shortest paths, and what XLA needs to run them well."""

@@ -1,0 +1,110 @@
+"""Working on many independent searches at once. Each is a lane: the last axis of every array."""
+
+import math
+from collections.abc import Callable
+from functools import reduce
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.typing import ArrayLike
+from jaxtyping import Array, Bool, Float, Int, Shaped
+
+NONE = -1
+"""An index that points at nothing."""
+
+T = TypeVar("T")
+Values = Float[Array, "..."]
+Index = Int[Array, "lanes"]
+Mask = Bool[Array, "lanes"]
+Real = Float[Array, "lanes"]
+
+
+def rows(count: int) -> Int[Array, "rows 1"]:
+    return jnp.arange(count, dtype=jnp.int32)[:, None]
+
+
+def apart(value: T) -> T:
+    """Compute the value once, in a loop of its own.
+
+    XLA would fuse it into each of its users, where a gather keeps arithmetic from vectorizing.
+    """
+    return lax.optimization_barrier(value)
+
+
+def look_up(table: Shaped[Array, "rows ..."], index: Int[Array, "..."]) -> Array:
+    """Rows of a table that all lanes share. An index out of range is clamped."""
+    return table.at[index].get(mode="clip", wrap_negative_indices=False)
+
+
+def records(fields: T) -> Callable[[Index], T]:
+    """A look-up in many 32-bit fields of one length, which takes one gather and not one each."""
+    leaves, structure = jax.tree.flatten(fields)
+    table = jnp.stack([leaf.view(jnp.int32) for leaf in leaves], axis=1)
+
+    def record(index: Index) -> T:
+        found = zip(apart(look_up(table, index).T), leaves, strict=True)
+        return jax.tree.unflatten(structure, [bits.view(leaf.dtype) for bits, leaf in found])
+
+    return record
+
+
+def pick(array: Shaped[Array, "rows lanes"], index: Int[Array, "... lanes"]) -> Array:
+    """Each lane's own entries. NONE reads some value, which the caller must ignore."""
+    lane = lax.broadcasted_iota(jnp.int32, index.shape, index.ndim - 1)
+    picked = look_up(array.reshape(-1), index * array.shape[1] + lane)
+    return picked.astype(jnp.int32) if picked.dtype == jnp.int16 else picked
+
+
+def put(
+    array: Shaped[Array, "rows lanes"],
+    index: Int[Array, "... lanes"],
+    value: ArrayLike,
+    where: Bool[Array, "... lanes"] | bool = True,
+) -> Shaped[Array, "rows lanes"]:
+    """Set each lane's own entries. Nothing is written at NONE, or past the last row."""
+    lane = lax.broadcasted_iota(jnp.int32, index.shape, index.ndim - 1)
+    place = array.at[jnp.where(where, index, NONE), lane]
+    return place.set(
+        jnp.asarray(value).astype(array.dtype), mode="drop", wrap_negative_indices=False
+    )
+
+
+def shortened(
+    operation: Callable[[Array, Array], Array], array: Shaped[Array, "rows lanes"]
+) -> Shaped[Array, "fewer_rows lanes"]:
+    """The first stage of a reduction over rows. A long one in a single stage does not vectorize."""
+    return apart(reduce(operation, jnp.split(array, math.gcd(len(array), 4))))
+
+
+def best_row(score: Float[Array, "rows lanes"]) -> tuple[Index, Real]:
+    """Where each lane's highest score is, and about how high. Scores must not be negative.
+
+    The row rides in the score's lowest bits, since a plain maximum vectorizes and argmax does not.
+    """
+    low = (1 << (len(score) - 1).bit_length()) - 1
+    bits = lax.bitcast_convert_type(score, jnp.int32)
+    top = shortened(jnp.maximum, (bits & ~low) | rows(len(score))).max(axis=0)
+    return top & low, lax.bitcast_convert_type(top & ~low, jnp.float32)
+
+
+def scramble(seed: Int[Array, "..."], counter: ArrayLike) -> Int[Array, "..."]:
+    """A new seed for each counter, from MurmurHash3's finalizer.
+
+    Searches draw millions of tie-breaks, for which threefry would cost more than the search.
+    """
+    x = seed.astype(jnp.uint32) + jnp.asarray(counter).astype(jnp.uint32) * jnp.uint32(0x9E3779B9)
+    x = (x ^ (x >> 16)) * jnp.uint32(0x85EBCA6B)
+    x = (x ^ (x >> 13)) * jnp.uint32(0xC2B2AE35)
+    return (x ^ (x >> 16)).astype(jnp.int32)
+
+
+def noise(seed: Int[Array, "..."], counter: ArrayLike) -> Float[Array, "..."]:
+    """A number in [0, 1) that depends on the seed and the counter alone."""
+    return (scramble(seed, counter) & 0xFFFFFF).astype(jnp.float32) * 2.0**-24
+
+
+def jitter(seed: Index, count: int, spread: Real) -> Float[Array, "count lanes"]:
+    """Random factors between 1 / (1 + spread) and 1."""
+    return 1 / (1 + spread[None] * noise(seed[None], rows(count)))

@@ -1,0 +1,1 @@
+"""Link models, disorder laws and replay."""

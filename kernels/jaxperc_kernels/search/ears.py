@@ -1,0 +1,141 @@
+"""Find the best ear around one element of a protocol, with one shortest-path search.
+
+The search starts from all the junctions after the element at once, and ends at all those before it.
+"""
+
+from functools import reduce
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxperc_kernels.batching.lanes import NONE, Index, Mask, Real, apart, jitter, pick, rows
+from jaxperc_kernels.batching.shortest import FAR, Distances
+from jaxperc_kernels.physics.algebra import distill_weights
+from jaxperc_kernels.search.tree import Tree
+
+# Below its cost, a distance carries the number of links on the path and the junction it came from.
+END_BITS, LINK_BITS = 4, 8
+COST_SHIFT = END_BITS + LINK_BITS
+MAX_COST = FAR >> COST_SHIFT
+MAX_WINDOW = 1 << END_BITS
+
+FAVOUR = 0.1
+"""The share of its weight that a favoured link appears to have."""
+
+
+class Scale(NamedTuple):
+    """Path cost in integer units: `toll` for each link, and `rate` for each unit of weight."""
+
+    toll: Real
+    rate: Real
+    link: Real
+    """The cost of an average link."""
+
+
+class Side(NamedTuple):
+    """The elements of a chain from one of them outward. NONE lies past the chain's end."""
+
+    element: Int[Array, "window lanes"]
+    weight: Float[Array, "window lanes"]
+    """The weight from the first element, which does not count, up to and with this one."""
+
+
+class Ears(NamedTuple):
+    """The best ear that starts at each element of the left side."""
+
+    end: Int[Array, "window lanes"]
+    """The place on the right side where it ends."""
+    length: Int[Array, "window lanes"]
+    stretch: Float[Array, "window lanes"]
+    """The weight of the stretch that it would be distilled with."""
+    gain: Float[Array, "window lanes"]
+    """The estimated drop in the protocol's weight, or zero where there is no ear."""
+
+
+def link_costs(
+    weight: Float[Array, "jobs padded_links"],
+    favoured: Bool[Array, "jobs padded_links"],
+    seed: Index,
+    toll: Real,
+    spread: Real,
+    longest: int,
+) -> tuple[Int[Array, "jobs padded_links"], Scale]:
+    """Integer costs, scaled so that no path of up to `longest` links can overflow."""
+    links = weight.shape[1] - 1
+    rate = (1 - toll) / jnp.maximum(weight.sum(axis=1) / links, 1e-20)
+    shaken = weight * jitter(seed, links + 1, spread).T * (1 + spread[:, None] / 2)
+    cost = apart(jnp.where(favoured, FAVOUR, 1) * (toll[:, None] + rate[:, None] * shaken))
+    unit = MAX_COST / 2 / jnp.clip(cost.sum(axis=1), 1, longest * cost.max(axis=1) + 1)
+    packed = ((cost * unit[:, None]).astype(jnp.int32) << COST_SHIFT) + (1 << END_BITS)
+    return jnp.where(links > rows(links + 1).T, packed, FAR), Scale(toll * unit, rate * unit, unit)
+
+
+def look_around(tree: Tree, element: Index, window: int, go: Mask, far: Mask) -> tuple[Side, Side]:
+    """The chain to the left and to the right. Where `far`, the last place is the chain's end."""
+
+    def outward(carry: tuple) -> tuple:
+        count, at, weight, elements, weights = carry
+        place = jnp.minimum(count, window - 1)
+        elements = elements.at[place].set(jnp.where(at != NONE, at, elements[place]))
+        weights = weights.at[place].set(weight)
+        onward = jnp.stack([pick(tree.before, at[0]), pick(tree.after, at[1])])
+        at = jnp.where((at != NONE) & (far | (count < window - 1))[None], onward, NONE)
+        weight += jnp.where(at != NONE, pick(tree.weight, at), 0)
+        return count + 1, at, weight, elements, weights
+
+    at = jnp.tile(jnp.where(go, element, NONE), (2, 1))
+    elements = jnp.full((window, *at.shape), NONE, jnp.int32)
+    weights = jnp.zeros(elements.shape, jnp.float32)
+    *_, elements, weights = lax.while_loop(
+        lambda carry: carry[1].max() > NONE,
+        outward,
+        (jnp.int32(0), at, weights[0], elements, weights),
+    )
+    weights = jnp.where(elements != NONE, weights, 0)
+    return Side(elements[:, 0], weights[:, 0]), Side(elements[:, 1], weights[:, 1])
+
+
+def head_starts(right: Side, scale: Scale, span: Real) -> Int[Array, "window lanes"]:
+    """What each junction on the right starts from. With a high `span`, far ones start ahead."""
+    behind = right.weight.max(axis=0)[None] - right.weight
+    return jnp.minimum((span * scale.rate)[None] * behind, MAX_COST / 4).astype(jnp.int32)
+
+
+def start_distances(
+    nodes: int, node: Int[Array, "window lanes"], offset: Int[Array, "window lanes"]
+) -> Distances:
+    node, start = apart((node, (offset << COST_SHIFT) | rows(len(node))))
+    each = (
+        jnp.where(rows(nodes) == at[None], own[None], FAR)
+        for at, own in zip(node, start, strict=True)
+    )
+    return reduce(jnp.minimum, each)
+
+
+def search_limit(offset: Int[Array, "window lanes"], scale: Scale, reach: Real) -> Index:
+    """The distance at which an ear has cost as much as `reach` average links."""
+    return jnp.minimum(offset[0] + reach * scale.link, MAX_COST).astype(jnp.int32) << COST_SHIFT
+
+
+def appraise(
+    tree: Tree,
+    element: Index,
+    sides: tuple[Side, Side],
+    distance: Int[Array, "window lanes"],
+    offset: Int[Array, "window lanes"],
+    scale: Scale,
+) -> Ears:
+    """What each path would gain, given the distances that reached the left side's junctions."""
+    left, right = sides
+    end, length = distance & (MAX_WINDOW - 1), (distance >> END_BITS) & ((1 << LINK_BITS) - 1)
+    cost = (distance >> COST_SHIFT) - pick(offset, end) - scale.toll[None] * length
+    ear = jnp.maximum(cost, 0) / jnp.maximum(scale.rate, 1e-20)[None]
+    stretch = left.weight + pick(tree.weight, element)[None] + pick(right.weight, end)
+    # A chain that comes back to a node offers a path of no links, which cannot be laid.
+    exists = (left.element != NONE) & (distance < FAR) & (length > 0)
+    sensitivity = jnp.where(exists, pick(tree.sensitivity, element)[None], 0)
+    length, stretch, ear, sensitivity = apart((length, stretch, ear, sensitivity))
+    gain = jnp.minimum(sensitivity * (stretch - distill_weights(stretch, ear)), tree.total[None])
+    return Ears(end, length, stretch, apart(jnp.where(sensitivity > 0, gain, 0)))

@@ -1,0 +1,99 @@
+"""Guided walks: the cheapest chain of local strategies between two nodes, as waypoints."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from jaxperc_kernels.batching.lanes import NONE, Index, Real, apart, jitter, look_up, pick, rows
+from jaxperc_kernels.batching.shortest import FAR, Graph, follow, relax, way_back
+from jaxperc_kernels.physics.algebra import imperfection, swap
+
+NEAR_MISS = 0.02
+"""What any imperfect hop counts as, on top of its imperfection."""
+STURDY = 0.3
+"""Among equally cheap hops, this prefers those that stay perfect further along the grid."""
+
+
+class Hops(NamedTuple):
+    """The pairs of nodes within two links of each other."""
+
+    graph: Graph
+    """A graph whose links are the hops."""
+    routes: Int[Array, "routes hops 2"]
+    """The links of each hop's routes. The last link is padding."""
+    detours: Int[Array, "detours hops"]
+    """The lengths, 3 or 4, of the further routes that a hop has room for. 0 is none."""
+
+
+class Walks(NamedTuple):
+    seed: Index
+    source: Index
+    target: Index
+    penalty: Real
+    """What a hop pays for an imperfection ε, in links per ε."""
+    spread: Real
+    """The size of the random factor on each hop's cost."""
+
+
+def _sorted(values: list[Array]) -> list[Array]:
+    """Elementwise insertion sort of a few arrays."""
+    for end in range(1, len(values)):
+        for at in range(end, 0, -1):
+            low, high = values[at - 1], values[at]
+            values[at - 1], values[at] = jnp.minimum(low, high), jnp.maximum(low, high)
+    return values
+
+
+def hop_costs(
+    hops: Hops, weight: Float[Array, "padded_links lanes"], penalty: Real
+) -> Float[Array, "hops lanes"]:
+    """The links in each hop's local strategy, plus a penalty if it stays imperfect."""
+    link, first, second = imperfection(weight), hops.routes[..., 0], hops.routes[..., 1]
+    # Padding is no link at all in first place, and a perfect one in second place.
+    as_first, as_second = apart((link.at[-1].set(0.5), link.at[-1].set(0)))
+    route = apart(0.5 + swap(look_up(as_first, first), look_up(as_second, second)))
+    is_direct = (second[0] == len(weight) - 1)[:, None]
+    direct, other = jnp.where(is_direct, route[0], 1), jnp.where(is_direct, 1, route[0])
+    # Growth lays a hop's direct link first, so its cost is counted in that order too.
+    options: list[tuple[Array, Array | int]] = [(direct, 1)]
+    options += [(value, 2) for value in _sorted([other, *route[1:]])]
+    three, four = apart(0.5 + imperfection((3 + rows(2)) * weight[:-1].mean(axis=0)[None]))
+    for length in hops.detours[..., None]:
+        options.append(
+            (jnp.where(length == 3, three[None], jnp.where(length == 4, four[None], 1)), length)
+        )
+
+    cost = jnp.full_like(direct, jnp.inf)
+    schmidt, links = jnp.ones_like(direct), jnp.zeros_like(direct)
+    for value, length in options:
+        schmidt, links = schmidt * value, links + jnp.where(value < 1, length, 0)
+        shortfall = jnp.where(schmidt > 0.5, schmidt - 0.5 + NEAR_MISS, 0)
+        cost = jnp.minimum(cost, links + penalty[None] * shortfall + STURDY * schmidt)
+    return cost
+
+
+def guide(
+    hops: Hops, walks: Walks, weights: Float[Array, "lanes padded_links"], *, longest: int
+) -> Int[Array, "lanes longest"]:
+    """Each walk's waypoints after the source. The last is the target, and NONE follows it."""
+    graph = hops.graph
+    cost = hop_costs(hops, weights.T, walks.penalty)
+    cost = (cost * jitter(walks.seed, len(cost), walks.spread) * 256).astype(jnp.int32) + 1
+    cost = jnp.pad(cost, ((0, 1), (0, 0)), constant_values=FAR)
+    start = jnp.where(rows(graph.nodes) == walks.target[None], 0, FAR)
+    back = way_back(
+        graph, cost, relax(graph, cost, start, jnp.full_like(walks.seed, FAR - 1), walks.source)
+    )
+
+    def hop(node: Index, count: Array) -> tuple[Index, Index]:
+        entry = pick(back, node)
+        # A walk with no way on, or no room left, goes straight to the target.
+        far = jnp.where(
+            (entry == NONE) | (count == longest - 2), walks.target, follow(graph, entry)[1]
+        )
+        arrived = node == walks.target
+        return jnp.where(arrived, node, far), jnp.where(arrived, NONE, far)
+
+    return lax.scan(hop, walks.source, jnp.arange(longest))[1].T

@@ -1,0 +1,253 @@
+"""The paper's heuristic: random walks of local strategies, then repair of each imperfect hop.
+
+A lane runs one sample as a state machine that makes one hop per step, first along the main walk and
+then along the repairs. Each link it uses gets a tag that says where in the protocol it stands.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jaxperc_kernels.batching.lanes import (
+    NONE,
+    Index,
+    Mask,
+    Real,
+    apart,
+    best_row,
+    look_up,
+    noise,
+    pick,
+    put,
+    rows,
+    scramble,
+)
+from jaxperc_kernels.batching.queue import run_queue
+from jaxperc_kernels.physics.algebra import imperfection, swap, weight
+from jaxperc_kernels.search.paper import local as strategies
+from jaxperc_kernels.search.paper.local import (
+    NO_ROUTE,
+    PERFECT,
+    VISITED,
+    Local,
+    Routes,
+    Used,
+    clamp,
+    own,
+    slot_bits,
+)
+
+REPAIRS, REPAIR_HOPS, HOPS_PER_DISTANCE, MAX_SLACK = 9, 10, 4, 0.5
+CLOSER, NOT_FARTHER, ANY = 0, 1, 2
+
+REFILL_COST = 1.5
+
+
+class Shape(NamedTuple):
+    lanes: int
+    samples: int
+    words: int
+    """32-bit words that hold one node's bits."""
+    stops: int
+    """More stops than a main walk can have."""
+
+
+class Pairs(NamedTuple):
+    seed: Int[Array, "pairs"]
+    source: Int[Array, "pairs"]
+    target: Int[Array, "pairs"]
+
+
+class Walk(NamedTuple):
+    stage: Index
+    """NONE on the main walk, and k on a repair of its k-th weak hop."""
+    repair: Index
+    start: Index
+    goal: Index
+    node: Index
+    hops: Index
+    imperfection: Real
+    links: Index
+
+
+class WeakHops(NamedTuple):
+    """The hops of the main walk that were not perfect."""
+
+    size: Index
+    number: Int[Array, "stops lanes"]
+    start: Int[Array, "stops lanes"]
+    goal: Int[Array, "stops lanes"]
+    schmidt: Float[Array, "stops lanes"]
+
+
+class Sample(NamedTuple):
+    slack: Real
+    rule: Index
+    distance: Index
+    seed: Index
+    walk: Walk
+    weak: WeakHops
+    used: Used
+    kept: Used
+    """`used` as it was before the present walk, to go back to if the walk fails."""
+    tag: Int[Array, "lanes links"]
+    lost: Real
+    """The total weight of the hops whose repairs are over."""
+    links: Index
+    done: Mask
+
+
+class Sampled(NamedTuple):
+    schmidt: Float[Array, "jobs"]
+    links: Int[Array, "jobs"]
+    """Zero for a sample whose main walk failed."""
+    used: Int[Array, "jobs nodes words"]
+    tag: Int[Array, "jobs links"]
+    """((main hop × (REPAIRS + 1) + repair) × REPAIR_HOPS + hop of the repair) × routes + route"""
+
+
+def _walk(stage: Index, repair: Index, start: Index, goal: Index) -> Walk:
+    zero = jnp.zeros_like(stage)
+    return Walk(stage, repair, start, goal, start, zero, zero.astype(jnp.float32), zero)
+
+
+def _choose(
+    value: Float[Array, "hops lanes"], is_goal: Array, slack: Real, seed: Index
+) -> tuple[Index, Mask]:
+    """The goal if it is perfect, or else any hop within `slack` of the best; and whether any is."""
+    close = (value <= apart(value.min(axis=0) + slack)[None]) & (value < NO_ROUTE)
+    luck = 1 + noise(seed[None], rows(len(value)))
+    choice, score = best_row(jnp.where(close, luck + 2 * (is_goal & (value == PERFECT)), 0))
+    return choice, score > 0
+
+
+def _step(local: Local, routes: Routes, distance: Array, state: Sample) -> Sample:
+    walk, weak, main = state.walk, state.weak, state.walk.stage == NONE
+    rule = jnp.where(main, state.rule, walk.repair % 3)
+    slack = state.slack + jnp.where(main, 0, MAX_SLACK * (walk.repair + 1) / REPAIRS)
+
+    def to_goal(node: Array) -> Array:
+        row = walk.goal.reshape(*(1,) * (node.ndim - 1), -1)
+        return look_up(distance.reshape(-1), row * len(distance) + node).astype(jnp.int32)
+
+    roaming = (rule == ANY) & (walk.hops < state.distance)
+    bound = apart(jnp.where(roaming, len(distance), to_goal(walk.node) - (rule != NOT_FARTHER)))
+    far = apart(look_up(local.far, walk.node))
+    near_used, far_used = apart((own(state.used, walk.node), own(state.used, far)))
+    free = strategies.free_routes(routes, walk.node, near_used, far_used)
+    left = apart(to_goal(far.T))
+    # The main walk avoids its own stops. A repair avoids every node that has been used at all.
+    barred = jnp.where(main[:, None], far_used[..., 0] & VISITED != 0, (far_used != 0).any(axis=2))
+    allowed = (left <= bound[None]) & ((left == 0) | ~barred.T)
+    value = apart(jnp.where(allowed, apart(strategies.strategy_values(free)).T, NO_ROUTE))
+    choice, moves = _choose(value, left == 0, slack, state.seed)
+    moves &= ~state.done
+    node, reached = own(far, choice), pick(value, choice)
+
+    used, links = strategies.take(routes, free, state.used, (walk.node, choice, node), moves)
+    links = apart(jnp.where(links < state.tag.shape[1], links, NONE))
+    place = jnp.where(
+        main,
+        walk.hops * (REPAIRS + 1) * REPAIR_HOPS,
+        (pick(weak.number, walk.stage) * (REPAIRS + 1) + walk.repair + 1) * REPAIR_HOPS + walk.hops,
+    )
+    tags = apart(place[None] * links.shape[1] + rows(links.shape[1]))[None]
+    lane = jnp.arange(len(node))[None, None]
+    tag = state.tag.at[lane, links].set(tags, mode="drop", wrap_negative_indices=False)
+
+    most = jnp.where(main, HOPS_PER_DISTANCE * state.distance, REPAIR_HOPS)
+    arrives = moves & (node == walk.goal)
+    fails = ~state.done & ~arrives & (~moves | (walk.hops + 1 >= most))
+    moved = walk._replace(
+        node=node,
+        hops=walk.hops + 1,
+        imperfection=swap(walk.imperfection, reached - PERFECT),
+        links=walk.links + (links != NONE).sum(axis=(0, 1), dtype=jnp.int32),
+    )
+    before = pick(weak.schmidt, walk.stage)
+    repaired = apart(jnp.where(arrives, clamp(before * (PERFECT + moved.imperfection)), before))
+    new = jnp.where(main & moves & (reached > PERFECT), weak.size, NONE)
+    weak = WeakHops(
+        weak.size + (new != NONE),
+        put(weak.number, new, walk.hops),
+        put(weak.start, new, walk.node),
+        put(weak.goal, new, node),
+        put(weak.schmidt, jnp.where(main, new, walk.stage), jnp.where(main, reached, repaired)),
+    )
+
+    # After a walk comes the next repair of the same hop, or else the next weak hop.
+    over, fails, arrives = apart((arrives | fails, fails, arrives))
+    again = ~main & (walk.repair < REPAIRS - 1) & (repaired > PERFECT)
+    stage, repair = walk.stage + ~again, jnp.where(again, walk.repair + 1, 0)
+    following = _walk(stage, repair, pick(weak.start, stage), pick(weak.goal, stage))
+    used = jnp.where(fails[:, None, None], state.kept, used)
+    return state._replace(
+        seed=scramble(state.seed, 1),
+        walk=jax.tree.map(partial(jnp.where, over), following, moved),
+        weak=weak,
+        used=used,
+        kept=jnp.where(arrives[:, None, None], used, state.kept),
+        tag=tag,
+        lost=state.lost + jnp.where(over & ~main & ~again, weight(repaired - PERFECT), 0),
+        links=state.links + jnp.where(arrives, moved.links, 0),
+        done=state.done | (main & fails) | (over & (stage == weak.size)),
+    )
+
+
+def sample_walks(
+    local: Local,
+    distance: Int[Array, "nodes nodes"],
+    link_imperfection: Float[Array, "links"],
+    pairs: Pairs,
+    count: Int[Array, ""],
+    *,
+    shape: Shape,
+) -> Sampled:
+    """Run every sample of the first `count` pairs of one network. Jobs go pair by pair."""
+    routes = strategies.sort_routes(local, link_imperfection, shape.words)
+
+    def beginning(number: Index) -> Sample:
+        pair, sample = jnp.divmod(number, shape.samples)
+        seed, source, target = apart([look_up(field, pair) for field in pairs])
+        node, zero = jnp.arange(len(distance))[None], jnp.zeros_like(number)
+        is_end = (node == source[:, None]) | (node == target[:, None])
+        used = slot_bits(jnp.where(is_end, 0, NONE), shape.words)
+        stops = jnp.zeros((shape.stops, shape.lanes), jnp.int32)
+        return Sample(
+            slack=MAX_SLACK * sample / max(shape.samples - 1, 1),
+            rule=sample % 3,
+            distance=distance[source, target].astype(jnp.int32),
+            seed=scramble(seed, sample),
+            walk=_walk(zero + NONE, zero, source, target),
+            weak=WeakHops(zero, stops, stops, stops, stops.astype(jnp.float32)),
+            used=used,
+            kept=used,
+            tag=jnp.zeros((shape.lanes, len(link_imperfection)), jnp.int32),
+            lost=zero.astype(jnp.float32),
+            links=zero,
+            done=zero != 0,
+        )
+
+    def load(state: Sample, number: Index, fresh: Mask) -> Sample:
+        def mix(new: Array, old: Array) -> Array:
+            return jnp.where(fresh.reshape(-1, *(1,) * (new.ndim - 1)), new, old)
+
+        # Tags and weak hops need no reset, since they are written before they are read.
+        new = beginning(number)._replace(weak=None, tag=None)  # type: ignore[arg-type]
+        mixed = jax.tree.map(mix, new, state._replace(weak=None, tag=None))  # type: ignore[arg-type]
+        weak = state.weak._replace(size=jnp.where(fresh, 0, state.weak.size))
+        return mixed._replace(weak=weak, tag=state.tag)
+
+    return run_queue(
+        beginning(jnp.zeros(shape.lanes, jnp.int32))._replace(done=jnp.ones(shape.lanes, bool)),
+        load,
+        partial(_step, local, routes, distance),
+        lambda state: state.done,
+        lambda s: Sampled(clamp(PERFECT + imperfection(s.lost)), s.links, s.kept, s.tag),
+        count=count * shape.samples,
+        capacity=len(pairs.seed) * shape.samples,
+        refill_cost=REFILL_COST,
+    )
