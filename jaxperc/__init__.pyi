@@ -10,10 +10,12 @@ from .designing.run import design as design
 from .engine.differentiable import distill as distill
 from .engine.differentiable import replay as replay
 from .engine.differentiable import swap as swap
+from .engine.function import Engine as Engine
 from .engine.protocol import Protocol as Protocol
 from .paper.reproduction import reproduce as reproduce
-from .routes.report import Route as Route
+from .routes.pure import Route as Route
 from .routes.run import route as route
+from .routes.werner import WernerRoute as WernerRoute
 from .runtime.checks import InputError as InputError
 from .sweeps.results import load as load
 from .sweeps.results import plot as plot

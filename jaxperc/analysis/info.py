@@ -5,7 +5,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from jaxperc.runtime.networks import ValueKeywords, opened, with_values
+from jaxperc.engine.links import LinkKeywords, opened, with_values
 from jaxperc_topologies import distances
 from jaxperc_topologies.sources import Source
 
@@ -25,49 +25,63 @@ class Info:
     links_without_value: int
     notes: list[str]
     node_names: list[str]
+    model: str = "pure"
+    fidelity_min: float | None = None
+    fidelity_max: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 
     def __str__(self) -> str:
-        values = (
-            "none" if self.lambda_min is None else f"{self.lambda_min:.6g} to {self.lambda_max:.6g}"
-        )
+        low, high = self.lambda_min or self.fidelity_min, self.lambda_max or self.fidelity_max
         shown = ", ".join(self.node_names[:60]) + (", …" if self.nodes > 60 else "")
         facts = {
             "nodes": self.nodes,
             "links": self.links,
             "components": self.components,
             "diameter": self.diameter,
-            "λ": values,
+            "λ" if self.model == "pure" else "fidelity": f"{low:.6g} to {high:.6g}"
+            if low
+            else "none",
             "node names": shown,
         }
         lines = [f"  {label:11} {value}" for label, value in facts.items()]
         return "\n".join([self.name, *lines, *(f"Note: {note}" for note in self.notes)])
 
 
-def info(network: Source, *, lambda_: float | None = None, **values: Unpack[ValueKeywords]) -> Info:
+def info(
+    network: Source,
+    *,
+    lambda_: float | None = None,
+    fidelity: float | None = None,
+    **values: Unpack[LinkKeywords],
+) -> Info:
     """Describe a network: its size, components, diameter and link values."""
-    if lambda_ is None:
-        net = opened(network, values)
-        schmidt = net.schmidt
+    if lambda_ is None and fidelity is None:
+        net = opened(network, values).network
+        own = net.own_values
     else:
-        net, schmidt = with_values(network, lambda_, values)
-    matrix, known, notes = distances.adjacency(net), schmidt[~np.isnan(schmidt)], list(net.notes)
+        net, _, own = with_values(network, values, lambda_, fidelity)
+    matrix, known, notes = distances.adjacency(net), own[~np.isnan(own)], list(net.notes)
     diameter, exact = distances.diameter(matrix)
     if not exact:
         notes.append("The network is too large to confirm its diameter. This is a lower bound.")
     if len(known) < net.links:
-        notes.append(f"{net.links - len(known)} links have no Schmidt value. {net.advice}")
+        notes.append(f"{net.links - len(known)} links have no {net.quantity}. {net.advice}")
+    span = (float(known.min()), float(known.max())) if len(known) else (None, None)
+    schmidt, fidelities = (span, (None, None)) if net.model == "pure" else ((None, None), span)
     return Info(
         name=net.name,
         nodes=len(net.nodes),
         links=net.links,
         components=int(distances.components(matrix).max()) + 1,
         diameter=diameter,
-        lambda_min=float(known.min()) if len(known) else None,
-        lambda_max=float(known.max()) if len(known) else None,
+        lambda_min=schmidt[0],
+        lambda_max=schmidt[1],
         links_without_value=net.links - len(known),
         notes=notes,
         node_names=list(net.nodes),
+        model=net.model,
+        fidelity_min=fidelities[0],
+        fidelity_max=fidelities[1],
     )

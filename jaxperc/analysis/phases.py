@@ -5,28 +5,24 @@ staircase of cost against λ, and a transition is a step that many pairs take at
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple, Unpack
 
+import jax
 import numpy as np
 
 from jaxperc.analysis import strategies
-from jaxperc.engine import search as searches
-from jaxperc.engine.protocol import to_tree
-from jaxperc.engine.search.problem import Found, Problem
-from jaxperc.runtime import checks, devices, networks, seeds
-from jaxperc.runtime.networks import ValueKeywords
+from jaxperc.engine import calls, links, methods
+from jaxperc.runtime import checks, devices, seeds
 from jaxperc_kernels.physics.protocol import EMPTY
 from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.network import Network
 from jaxperc_topologies.pairs import PairTable
 from jaxperc_topologies.sources import Source
 
 GRID = np.linspace(0.505, 0.995, 99)
-PAIRS_AT_ONCE = 64
+PAIRS_AT_ONCE, BATCH = 256, 40
 MIN_SHARE = 0.2
 
 
@@ -91,7 +87,7 @@ def _staircase(programs: np.ndarray) -> list[tuple[float, str]]:
     """The threshold and failing strategy of each protocol that is somewhere the cheapest."""
     options = []
     for program in {program.tobytes(): program for program in programs}.values():
-        strategy = strategies.on_equal_links(to_tree(program[program != EMPTY].tolist()))
+        strategy = strategies.on_equal_links(program[program != EMPTY].tolist())
         limit, part = strategies.weakest_part(strategy)
         options.append((strategies.size(strategy), -limit, strategies.name(part)))
     steps = [(0.5, "")]
@@ -113,22 +109,22 @@ def _transitions(staircases: list[list[tuple[float, str]]]) -> list[Transition]:
 
 
 def find_phases(
-    network: Network,
+    method: methods.Method,
     table: PairTable,
-    solve: Callable[[Problem], Found],
+    workers: list[jax.Device],
     seed: int,
     min_share: float,
 ) -> Phases:
+    network = method.network
     schmidt = np.broadcast_to(GRID[None, :, None], (1, len(GRID), network.links))
     pairs = np.array([(0, a, b, d) for d in table.distances for a, b in table.draw(d, 0)])
     staircases = []
     for some in np.array_split(pairs, -(-len(pairs) // PAIRS_AT_ONCE)):
-        pair_seed = seeds.derive(seed, some[:, 1], some[:, 2])
-        problem = Problem.of(schmidt, seeds.derive(seed, 0), some, pair_seed, keep_programs=True)
-        found = solve(problem)
-        assert found.programs is not None
+        tasks = calls.tasks_of(some, seeds.kernel_seed(seed, some[:, 1], some[:, 2]))
+        found = calls.search(method, schmidt, tasks, workers, BATCH, quick=True)
+        perfect = np.asarray(found.tally[0]) == 0
         staircases += [
-            _staircase(p[e == 0]) for p, e in zip(found.programs, found.imperfection, strict=True)
+            _staircase(p[e]) for p, e in zip(np.asarray(found.programs), perfect, strict=True)
         ]
     transitions = _transitions(staircases)
     last = np.array([steps[-1][0] if steps else 0.5 for steps in staircases])
@@ -149,7 +145,8 @@ def phases(
     seed: int = 0,
     min_share: float = MIN_SHARE,
     device: str | None = None,
-    **values: Unpack[ValueKeywords],
+    threads: int | None = None,
+    **values: Unpack[links.LinkKeywords],
 ) -> Phases:
     """Find a network's connection phases, with all its links equal.
 
@@ -157,11 +154,13 @@ def phases(
     the cheapest perfect protocol of at least `min_share` of them.
     """
     seed, min_share = checks.seed(seed), checks.number(min_share, "--min-share", 0, 1)
-    net = networks.opened(network, values)
-    kind = searches.choose(method, net, samples)
+    links.require_pure("phases", values)
+    net, model = links.opened(network, values, bare="pure")
+    kind = methods.choose(method, net, model, samples)
     if not kind.has_protocols:
         raise InputError(f"--method {method} has no protocols to read strategies from.")
     table = PairTable(net, checks.distance_list(distances), checks.pair_count(pairs), seed)
-    effort = int(samples or kind.sweep_samples * (2 if method == "grow" else 1))
-    solve = partial(searches.solve_on_all_cores, kind(net, devices.select(device)[0], effort))
-    return find_phases(net, table, solve, seed, min_share)
+    effort = int(samples or kind.usual_samples * (2 if method == "grow" else 1))
+    return find_phases(
+        kind(net, model, effort), table, devices.workers(device, threads), seed, min_share
+    )

@@ -2,14 +2,23 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
-from functools import lru_cache, reduce
-from typing import Any
+from collections.abc import Callable, Iterable
+from functools import lru_cache, partial, reduce
+from typing import Any, NamedTuple
 
-from jaxperc.engine.protocol import Part, Protocol, combine, to_tree
+from jaxperc.engine.models import PURE
+from jaxperc.engine.protocol import Protocol
 from jaxperc.runtime.roots import last_true
 from jaxperc_kernels.physics.protocol import DISTILL, SWAP
 from jaxperc_topologies.errors import InputError
+
+
+class Part(NamedTuple):
+    """Two or more parts or links, all swapped in series or all distilled in parallel."""
+
+    operation: int
+    inputs: tuple["Part | int", ...]
+
 
 Strategy = Part | int
 """A tree in which every link is LINK."""
@@ -36,17 +45,20 @@ def _join(operation: int, inputs: list[Strategy]) -> Strategy:
     return flat[0] if len(flat) == 1 else Part(operation, tuple(flat))
 
 
-def on_equal_links(tree: Part | int) -> Strategy:
-    """A protocol's tree with the identity of its links forgotten."""
-    if isinstance(tree, int):
-        return LINK
-    return _join(tree.operation, [on_equal_links(part) for part in tree.inputs])
+def on_equal_links(program: Iterable[int]) -> Strategy:
+    """A program's tree, with the identity of its links forgotten."""
+    stack: list[Strategy] = []
+    for token in program:
+        stack.append(LINK if token >= 0 else _join(token, [stack.pop(), stack.pop()]))
+    return stack[0]
 
 
+@lru_cache(maxsize=65536)
 def size(strategy: Strategy) -> int:
     return 1 if isinstance(strategy, int) else sum(map(size, strategy.inputs))
 
 
+@lru_cache(maxsize=65536)
 def expression(strategy: Strategy) -> str:
     if isinstance(strategy, int):
         return "link"
@@ -109,11 +121,27 @@ def parse(text: str) -> Strategy:
     return strategy
 
 
+def _combine(operation: int, a: float, b: float) -> float:
+    return PURE.series(a, b) if operation == SWAP else PURE.parallel(a, b)[0]
+
+
+def program_threshold(program: Iterable[int]) -> float:
+    """That of a program, however deeply it is nested."""
+
+    def is_perfect(schmidt: float) -> bool:
+        stack: list[float] = []
+        for token in program:
+            stack.append(schmidt - 0.5 if token >= 0 else _combine(token, stack.pop(), stack.pop()))
+        return stack[0] == 0
+
+    return _last_perfect(is_perfect)
+
+
 def _imperfection(strategy: Strategy, link: float) -> float:
     if isinstance(strategy, int):
         return link
     values = (_imperfection(part, link) for part in strategy.inputs)
-    return reduce(lambda a, b: combine(strategy.operation, a, b), values)
+    return reduce(partial(_combine, strategy.operation), values)
 
 
 def _last_perfect(is_perfect: Callable[[float], bool]) -> float:
@@ -143,7 +171,9 @@ def threshold(strategy: str | Protocol | Callable[[Any], Any]) -> float:
     if isinstance(strategy, str):
         return weakest_part(parse(strategy))[0]
     if isinstance(strategy, Protocol):
-        return weakest_part(on_equal_links(to_tree(strategy.program)))[0]
+        if not strategy.model.is_pure:
+            raise InputError("A Werner state is never perfect, so its protocol has no threshold.")
+        return program_threshold(strategy.program)
     if not callable(strategy):
         raise InputError(f"A strategy is text, a protocol or a function, not {strategy!r}. {FORMS}")
     import jax

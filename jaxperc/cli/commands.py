@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 import click
 
 import jaxperc
+from jaxperc.cli import console
 from jaxperc.cli import options as shared
 from jaxperc.cli.options import flag, option
 from jaxperc_topologies.errors import InputError
@@ -35,13 +36,15 @@ def commands() -> None:
 @click.argument("source", metavar="A")
 @click.argument("target", metavar="B")
 @shared.lambda_
+@shared.fidelity
+@shared.noise
 @shared.sigma
 @shared.disorder
 @shared.method
 @shared.effort
 @shared.min_integrity
 @flag("--frontier", help="List the best entanglement for each number of links.")
-@flag("--sensitivity", help="Give dE/dλ for each consumed link.")
+@flag("--sensitivity", help="Give the result's derivative by each link's value.")
 @option("--plot", metavar="FILE", help="Draw the protocol, as PNG, PDF or SVG.")
 @shared.as_json
 @shared.link_values
@@ -60,6 +63,10 @@ def route(as_json: bool, **options: Any) -> None:
     metavar="GRID",
     help="first:last:count, or a list. By default the network's own values, or else 0.5:1:101.",
 )
+@option(
+    "--fidelities", "--fidelity", "fidelities", metavar="GRID", help="The same, for Werner states."
+)
+@shared.noise
 @option(
     "--sigmas", default="0", metavar="LIST", help="Widths of the disorder, such as 0,0.01,0.07."
 )
@@ -111,6 +118,7 @@ def plot(folder: str) -> None:
 @commands.command()
 @shared.network
 @shared.lambda_
+@shared.fidelity
 @shared.as_json
 @shared.link_values
 def info(as_json: bool, **options: Any) -> None:
@@ -223,8 +231,9 @@ def main() -> None:
 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, stop)
+    console.register()
     for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+        stream.reconfigure(errors=console.SPELL_OUT)  # type: ignore[union-attr]
     _tune_interpreter()
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:

@@ -35,11 +35,33 @@ link_values = together(
             ("schmidt", "Schmidt value"),
             ("entanglement", "entanglement"),
             ("concurrence", "concurrence"),
+            ("fidelity", "fidelity"),
             ("length", "length in km"),
         )
     ),
     option(
         "--decay-length", type=float, metavar="KM", help="Link entanglement is exp(-length/KM)."
+    ),
+    flag("--keep-both-directions", help="Keep opposite rows of a file as two links."),
+    option("--copies", default=1, metavar="K", help="Give every link K parallel copies."),
+    option("--model", metavar="pure|werner", help="By default, what the link values are."),
+)
+fidelity = option(
+    "--fidelity", type=float, metavar="X", help="Make every link a Werner state of this fidelity."
+)
+noise = together(
+    option("--target-fidelity", type=float, metavar="X", help="Reach this with the fewest links."),
+    option(
+        "--gate-error",
+        type=float,
+        metavar="X",
+        help="The chance that a gate depolarizes its qubits.",
+    ),
+    option(
+        "--readout-error",
+        type=float,
+        metavar="X",
+        help="The chance that a measurement reads wrongly.",
     ),
 )
 
@@ -54,6 +76,9 @@ effort = together(
     option("--samples", type=int, metavar="S", help="The effort of the search for each pair."),
     option("--seed", default=0, metavar="N", help="The same seed gives the same numbers."),
     option("--device", metavar="cpu|gpu", help="By default, the best kind there is."),
+    option(
+        "--threads", type=int, metavar="N", help="By default, one for each core that may be used."
+    ),
 )
 min_integrity = option(
     "--min-integrity", type=float, metavar="X", help="Use at most distance/X links."

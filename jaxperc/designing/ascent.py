@@ -10,6 +10,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxperc_kernels.batching.roots import bisect
 from jaxperc_kernels.physics.protocol import replay
+from jaxperc_kernels.physics.pure import Pure
 
 Designs = Float[Array, "starts links"]
 
@@ -49,14 +50,15 @@ def ascend(
     In a draw of the disorder, a link's imperfection is `offset` + `slope` × its designed one.
     """
     starts, draws, pairs, tokens = programs.shape
-    first_link = jnp.repeat(jnp.arange(starts * draws, dtype=jnp.int32) * designs.shape[1], pairs)
 
     def loss(point: Designs) -> tuple[Array, Array]:
-        links = (offset + slope * (1 - point[:, None]) / 2).reshape(-1, 1)
+        links = (offset + slope * (1 - point[:, None]) / 2).reshape(starts * draws, -1, 1)
         # Not jnp.clip, which halves the gradient of a link that sits exactly at an end.
         links = jnp.where(links < 0, 0, jnp.where(links > 0.5, 0.5, links))
-        reached = replay(
-            programs.reshape(-1, tokens), first_link, links, depth=depth, differentiable=True
+        # Each protocol gets a copy of its links, so that their gradients meet in a plain sum.
+        own = jnp.broadcast_to(links[:, None], (len(links), pairs, *links.shape[1:]))
+        [reached] = replay(
+            Pure(), programs.reshape(-1, tokens), own.reshape(-1, *links.shape[1:]), depth
         )
         mean = 1 - 2 * reached.reshape(starts, -1).mean(axis=1)
         return -mean.sum(), mean

@@ -6,15 +6,16 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxperc.engine.disorder import drawer
-from jaxperc.engine.search import solve_on_all_cores
-from jaxperc.engine.search.grow import Grow
-from jaxperc.engine.search.problem import Problem
+from jaxperc.engine import calls
+from jaxperc.engine.disorder import Law, drawer
+from jaxperc.engine.methods import Grow
+from jaxperc.engine.models import PURE
 from jaxperc.runtime import seeds
 from jaxperc_topologies.arrays import Floats, Ints
 from jaxperc_topologies.network import Network
 
 NUDGE = 1e-4
+BATCH = 64
 
 
 class Searched(NamedTuple):
@@ -32,11 +33,17 @@ class Objective:
     sigma: float
     law: str
     seed: int
-    device: jax.Device
+    workers: list[jax.Device]
 
     def drawn(self, schmidt: Floats, draws: range) -> Floats:
         """[designs, draws, links]: each design's links in these realizations."""
-        draw = drawer(self.law, schmidt, self.sigma, self.seed, self.network.links, self.device)
+        draw = drawer(
+            Law(self.law, PURE.span, self.network.links),
+            schmidt,
+            self.sigma,
+            self.seed,
+            self.workers[0],
+        )
         return np.stack([draw(number) for number in draws], axis=1)
 
     def linearized(self, schmidt: Floats, draws: range) -> tuple[Floats, Floats]:
@@ -52,14 +59,14 @@ class Objective:
         """Search every pair in every design. All designs get the same random numbers."""
         values, count = self.drawn(schmidt, draws), len(self.pairs)
         slot, pair = np.divmod(np.arange(len(schmidt) * len(draws) * count), count)
-        problem = Problem.of(
+        seed = seeds.kernel_seed(self.seed, salt, slot % len(draws), pair)
+        tasks = calls.tasks_of(np.column_stack([slot, self.pairs[pair]]), seed)
+        method, values = (
+            Grow(self.network, PURE, samples),
             values.reshape(-1, 1, self.network.links),
-            seeds.derive(self.seed, 0),
-            np.column_stack([slot, self.pairs[pair]]),
-            seeds.derive(self.seed, salt, slot % len(draws), pair),
-            keep_programs=True,
         )
-        found = solve_on_all_cores(Grow(self.network, self.device, samples), problem)
-        assert found.programs is not None
-        mean = 1 - 2 * found.imperfection.reshape(len(schmidt), -1).mean(axis=1)
-        return Searched(mean, found.programs.reshape(len(schmidt), len(draws), count, -1))
+        found = calls.search(method, values, tasks, self.workers, BATCH)
+        mean = 1 - 2 * np.reshape(found.tally[0], (len(schmidt), -1)).mean(axis=1)
+        return Searched(
+            mean, np.asarray(found.programs).reshape(len(schmidt), len(draws), count, -1)
+        )

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from jaxperc.runtime import networks
 from jaxperc_topologies import distances
 from jaxperc_topologies.arrays import Ints
 from jaxperc_topologies.errors import InputError
@@ -32,7 +31,7 @@ def chosen_pairs(network: Network, named: Any, count: int, rng: np.random.Genera
     if not named:
         ends = _sampled_ends(distances.components(matrix), count, rng)
     elif all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in named):
-        ends = [networks.distinct_nodes(network, *pair) for pair in named]
+        ends = [network.find_two(*pair) for pair in named]
     else:
         raise InputError(f"`pairs` must be a list of (source, target), not {named!r}.")
     rows = [(a, b, distances.hops_from(matrix, a)[b]) for a, b in ends]

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxperc.figures.network import draw_design
+from jaxperc.figures.style import forgiving
 from jaxperc.runtime.files import refuse_to_overwrite, write_csv
 from jaxperc_topologies.arrays import Floats, Ints
 from jaxperc_topologies.cells import protect
@@ -61,4 +62,5 @@ def save(network: Network, before: Floats, result: Design, pairs: Ints, folder: 
         f"After: mean E = {result.after:.4f}": result.link_values,
     }
     marked = pairs[:, :2].ravel().tolist() if len(pairs) <= MOST_MARKED else []
-    draw_design(network, panels, marked, folder, "design")
+    with forgiving():
+        draw_design(network, panels, marked, folder, "design")

@@ -14,13 +14,12 @@ from jaxperc.designing.ascent import Budget, ascend
 from jaxperc.designing.objective import Objective
 from jaxperc.designing.pairs import chosen_pairs
 from jaxperc.designing.result import OUTPUTS, Design, save
+from jaxperc.engine import links
 from jaxperc.engine.disorder import LAWS
-from jaxperc.engine.search.grow import Grow
-from jaxperc.engine.search.scoring import link_counts
-from jaxperc.runtime import checks, devices, networks
+from jaxperc.engine.methods import Grow
+from jaxperc.runtime import checks, devices
 from jaxperc.runtime.files import as_output_folder, refuse_to_overwrite
 from jaxperc.runtime.kernel import Kernel
-from jaxperc.runtime.networks import ValueKeywords
 from jaxperc_kernels.physics.protocol import stack_depth
 from jaxperc_topologies.arrays import Floats
 from jaxperc_topologies.errors import InputError
@@ -62,9 +61,9 @@ def _optimize(objective: Objective, designs: Floats, budget: Budget, progress: b
         mean, programs = objective.search(1 - designs / 2, numbers, ROUND_SAMPLES, turn + 1)
         best = np.where((mean > best_mean)[:, None], designs, best)
         best_mean = np.maximum(mean, best_mean)
-        width = max(width, 1 << int(2 * link_counts(programs).max() - 1).bit_length())
+        width = max(width, 1 << int(2 * (programs >= 0).sum(axis=-1).max() - 1).bit_length())
         depth = stack_depth(programs)
-        kernel = Kernel(ascend, objective.device, float64=True, depth=depth, steps=STEPS)
+        kernel = Kernel(ascend, objective.workers[0], depth=depth, steps=STEPS)
         offset, slope = objective.linearized(1 - designs / 2, numbers)
         designs = kernel(designs, budget, programs[..., :width], offset, slope, size)
     return np.concatenate([designs, best])
@@ -85,8 +84,9 @@ def design(
     samples: int | None = None,
     seed: int = 0,
     device: str | None = None,
+    threads: int | None = None,
     progress: bool = True,
-    **values: Unpack[ValueKeywords],
+    **values: Unpack[links.LinkKeywords],
 ) -> Design:
     """Choose each link's Schmidt value to maximize the mean entanglement of some pairs.
 
@@ -100,11 +100,12 @@ def design(
     starts = checks.whole(starts, "--starts", 1, 64)
     count = checks.whole(sample_pairs, "--sample-pairs", 1, 10_000)
     samples = None if samples is None else checks.whole(samples, "--samples", 1, Grow.most_samples)
-    net, schmidt = networks.with_values(network, lambda_, values)
+    links.require_pure("design", values)
+    net, _, schmidt = links.with_values(network, values, lambda_, bare="pure")
     rng, present = np.random.default_rng(seed), 2 * (1 - schmidt)
     chosen, floor = chosen_pairs(net, pairs, count, rng), present * bool(upgrade_only)
     total, notes = _checked_budget(budget, present, floor), net.notes
-    objective = Objective(net, chosen, sigma, law, seed, devices.select(device)[0])
+    objective = Objective(net, chosen, sigma, law, seed, devices.workers(device, threads))
     if out is not None:
         refuse_to_overwrite(Path(out), OUTPUTS)
         with as_output_folder(Path(out)):

@@ -11,8 +11,9 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jaxperc.engine.protocol import Protocol
-from jaxperc_kernels.physics import algebra
 from jaxperc_kernels.physics import protocol as programs
+from jaxperc_kernels.physics import pure
+from jaxperc_kernels.physics.rules import Rules, imperfection_of, value_of
 from jaxperc_topologies.errors import InputError
 
 
@@ -22,7 +23,7 @@ def swap(alpha: ArrayLike, beta: ArrayLike) -> jax.Array:
     >>> round(float(swap(0.6, 0.6)), 4)
     0.64
     """
-    return 0.5 + algebra.swap(jnp.asarray(alpha) - 0.5, jnp.asarray(beta) - 0.5)
+    return 0.5 + pure.swap(jnp.asarray(alpha) - 0.5, jnp.asarray(beta) - 0.5)
 
 
 def distill(alpha: ArrayLike, beta: ArrayLike) -> jax.Array:
@@ -31,39 +32,42 @@ def distill(alpha: ArrayLike, beta: ArrayLike) -> jax.Array:
     >>> float(distill(0.6, 0.64))
     0.5
     """
-    return 0.5 + algebra.distill(jnp.asarray(alpha) - 0.5, jnp.asarray(beta) - 0.5)
+    return 0.5 + pure.distill(jnp.asarray(alpha) - 0.5, jnp.asarray(beta) - 0.5)
 
 
 @partial(jax.jit, static_argnames="depth")
-def _replay(program: jax.Array, schmidt: jax.Array, depth: int) -> jax.Array:
-    table = (schmidt - 0.5).reshape(-1, schmidt.shape[-1]).T
-    first = jnp.zeros(1, jnp.int32)
-    result = programs.replay(program[None], first, table, depth=depth, differentiable=True)
-    return 0.5 + result.reshape(schmidt.shape[:-1])
+def _replay(rules: Rules, program: jax.Array, values: jax.Array, depth: int) -> jax.Array:
+    table = imperfection_of(rules, values).reshape(-1, values.shape[-1]).T
+    reached = programs.replay(rules, program[None], table[None], depth)[0]
+    return value_of(rules, reached).reshape(values.shape[:-1])
 
 
 def replay(protocol: Protocol, schmidt: ArrayLike) -> jax.Array:
     """The Schmidt value that a protocol reaches on links with other values.
 
     `schmidt` is one number for all links, or an array whose last axis runs over all the links of
-    the protocol's network. Where the result is perfect, its gradient is zero.
+    the protocol's network. Where the result is perfect, its gradient is zero. For a protocol of
+    Werner states, the values and the result are fidelities, under the protocol's own errors.
     """
     if not isinstance(protocol, Protocol):
         raise InputError(
             f"replay takes the `.protocol` of a route that has one, not {type(protocol).__name__}."
         )
     values, program = jnp.asarray(schmidt), np.array(protocol.program, np.int32)
+    values = values.astype(jnp.result_type(values, float))
     if values.ndim == 0:
         values, program = values[None], np.minimum(program, 0)
     elif values.shape[-1] != protocol.network_links:
         raise InputError(
-            f"The last axis of the Schmidt values has {values.shape[-1]} entries, and the network "
+            f"The last axis of the link values has {values.shape[-1]} entries, and the network "
             f"has {protocol.network_links} links. For a grid of equal links, use vmap."
         )
-    return _replay(program, values, programs.stack_depth(program))
+    rules = protocol.model.rules(values.dtype, keeps_first=True)
+    return _replay(rules, program, values, programs.stack_depth(program))
 
 
-def sensitivity(protocol: Protocol, schmidt: np.ndarray) -> np.ndarray:
-    """dE/dλ for every link of the network, in float64."""
+def sensitivity(protocol: Protocol, values: np.ndarray) -> np.ndarray:
+    """dE/dλ, or the derivative of the fidelity by each link's, for every link, in float64."""
+    scale = -2 if protocol.model.is_pure else 1
     with jax.enable_x64(True):
-        return np.asarray(jax.grad(lambda values: -2 * replay(protocol, values))(schmidt)) + 0.0
+        return np.asarray(jax.grad(lambda own: scale * replay(protocol, own))(values)) + 0.0

@@ -1,44 +1,141 @@
-"""Draw the link values of one realization, at every point of a grid."""
+"""The disorder laws, ours and the user's, as functions from a key to link values on a grid."""
 
+import hashlib
+import re
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxperc.runtime.kernel import Kernel, Polish, in_batches
-from jaxperc_kernels.physics.disorder import clipped_grid, truncated_grid, truncated_location
+from jaxperc.runtime.kernel import Kernel
+from jaxperc_kernels.physics import disorder
+from jaxperc_kernels.physics.disorder import LEAST_SIGMA, Scalar, Span
 from jaxperc_topologies.arrays import Floats
+from jaxperc_topologies.errors import InputError
 
-Draw = Callable[[int], Floats]
+LAWS = ("truncated", "clipped")
+OWN = "function:"
+"""A stored run names a user's law by this and a digest."""
+LOCATED_AT_ONCE = 128
 
-LEAST_SIGMA = 1e-12
-"""Narrower disorder is lost in rounding, and counts as none."""
+Means = Float[Array, "points #links"]
 
 
-def _truncated(mean: Floats, sigma: float, seed: int, links: int, device: jax.Device) -> Draw:
-    locate = Kernel(truncated_location, device, float64=True, polish=Polish.LIGHT)
+@dataclass(frozen=True)
+class Law:
+    """`kind` is one of LAWS, or a user's `law(key, mean, sigma)`."""
+
+    kind: str | Callable[..., Any]
+    span: Span
+    links: int
+
+    @property
+    def is_foreign(self) -> bool:
+        return callable(self.kind)
+
+    def __hash__(self) -> int:
+        return hash((id(self.kind) if self.is_foreign else self.kind, self.span, self.links))
+
+    def locate(self, mean: Means, sigma: Scalar) -> Means:
+        """What the law needs of a grid, whatever the key."""
+        if self.kind == "truncated":
+            return disorder.truncated_location(mean, sigma, self.span)
+        return mean
+
+    def __call__(
+        self, key: PRNGKeyArray, mean: Means, location: Means, sigma: Scalar
+    ) -> Float[Array, "points links"]:
+        if callable(self.kind):
+            law, means = self.kind, jnp.broadcast_to(mean, (len(mean), self.links))
+            return jax.vmap(lambda own: jnp.asarray(law(key, own, sigma), mean.dtype))(means)
+        uniform = disorder.uniforms(key, self.links, mean.dtype)
+        if self.kind == "truncated":
+            return disorder.truncated(uniform[None], mean, location, sigma, self.span)
+        return disorder.clipped(uniform, mean, sigma, self.span)
+
+
+def realization_key(seed: Array, realization: Array) -> PRNGKeyArray:
+    return jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), realization)
+
+
+def _locate(mean: Means, sigma: Scalar, *, law: Law) -> Means:
+    return law.locate(mean, sigma)
+
+
+def _draw(
+    seed: Array, realization: Array, mean: Means, location: Means, sigma: Scalar, *, law: Law
+) -> Array:
+    return law(realization_key(seed, realization), mean, location, sigma)
+
+
+def located(law: Law, mean: Floats, sigma: float, device: jax.Device) -> Floats:
+    """`law.locate` from the host, once for each distinct mean."""
+    if law.kind != "truncated" or sigma < LEAST_SIGMA:
+        return mean
     means, index = np.unique(mean, return_inverse=True)
-    located = in_batches(lambda some, _: locate(some, np.float64(sigma)), means, 128)
-    kernel = Kernel(truncated_grid, device, float64=True, polish=Polish.LIGHT, links=links)
-    location = located[index].reshape(mean.shape)
+    locate = Kernel(_locate, device, quick=True, law=Law(law.kind, law.span, 0))
+    batches = np.resize(means, (-(-len(means) // LOCATED_AT_ONCE), LOCATED_AT_ONCE))
+    return np.concatenate([locate(some, np.float64(sigma)) for some in batches])[index].reshape(
+        mean.shape
+    )
+
+
+def drawer(
+    law: Law, mean: Floats, sigma: float, seed: int, device: jax.Device
+) -> Callable[[int], Floats]:
+    """A function from a realization's number to its link values, [points, links].
+
+    `mean` is [points, 1], or [points, links] to spread each link about a value of its own.
+    """
+    if sigma < LEAST_SIGMA and not law.is_foreign:
+        return lambda _: np.broadcast_to(mean, (len(mean), law.links))
+    kernel, location = Kernel(_draw, device, quick=True, law=law), located(law, mean, sigma, device)
     return lambda number: kernel(
         np.int64(seed), np.int64(number), mean, location, np.float64(sigma)
     )
 
 
-def _clipped(mean: Floats, sigma: float, seed: int, links: int, device: jax.Device) -> Draw:
-    kernel = Kernel(clipped_grid, device, float64=True, polish=Polish.LIGHT, links=links)
-    return lambda number: kernel(np.int64(seed), np.int64(number), mean, np.float64(sigma))
+def name_of(law: Law, mean: Floats, sigmas: tuple[float, ...]) -> str:
+    """Check a user's law, and name it by what it draws and by the numbers in its code."""
+    assert callable(law.kind)
+    with jax.enable_x64(True):
+        arguments = (
+            jax.random.key(0, impl="threefry2x32"),
+            jnp.full(law.links, mean.mean()),
+            jnp.float64(0),
+        )
+        try:
+            code, shape = jax.make_jaxpr(partial(law.kind), return_shape=True)(*arguments)
+        except Exception as error:
+            raise InputError(
+                "The disorder law must be a JAX function law(key, mean, sigma) that can be traced, "
+                f"but it raised {type(error).__name__}: {str(error).partition(chr(10))[0]}"
+            ) from error
+        if getattr(shape, "shape", None) != (law.links,):
+            raise InputError(
+                f"The disorder law must return one value for each link, of shape ({law.links},), "
+                f"not {getattr(shape, 'shape', type(shape).__name__)}."
+            )
+        # The numbers tell apart two laws that differ only in a rare event.
+        digest = hashlib.sha256(
+            repr(sorted(set(re.findall(r"\d+\.\d+|\de-\d+", str(code))))).encode()
+        )
+        draw, some = jax.jit(partial(_draw, law=law)), mean[:: -(-len(mean) // 16)]
+        for number, sigma in enumerate(sigmas * 4):
+            values = np.asarray(draw(np.int64(0), np.int64(number), some, some, np.float64(sigma)))
+            check_drawn(law, bool(((values >= law.span[0]) & (values <= law.span[1])).all()))
+            digest.update(values.round(7).tobytes())
+    return OWN + digest.hexdigest()[:16]
 
 
-LAWS = {"truncated": _truncated, "clipped": _clipped}
-
-
-def drawer(law: str, mean: Floats, sigma: float, seed: int, links: int, device: jax.Device) -> Draw:
-    """A function from a realization's number to its Schmidt values, [points, links].
-
-    `mean` is [points, 1], or [points, links] to spread each link about a value of its own.
-    """
-    if sigma < LEAST_SIGMA:
-        return lambda _: np.broadcast_to(mean, (len(mean), links))
-    return LAWS[law](mean, sigma, seed, links, device)
+def check_drawn(law: Law, is_in_range: bool) -> None:
+    if not is_in_range:
+        raise InputError(
+            "The disorder law gave a link a value that is not in "
+            f"[{law.span[0]:g}, {law.span[1]:g}]. Clip its values to that range."
+        )

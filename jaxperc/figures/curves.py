@@ -17,8 +17,31 @@ LABELS = {
     "connectivity": "Connectivity K",
     "entanglement": "Entanglement E",
     "integrity": "Integrity I",
+    "fidelity": "Fidelity F",
+    "reached": "Share of pairs that reach the target",
+    "links": "Links N",
+    "expected_pairs": "Expected pairs",
 }
+AXES = {"lambda": ("Schmidt value", "λ"), "link_fidelity": ("link fidelity", "F")}
+MARKS_KEY = (
+    "Dashed: with equal links (σ = 0), the named strategy stops being perfect here.\n"
+    "nS: paths of one swap. nD: distilled states. Red: the last transition that many pairs share."
+)
 LONGEST_LABEL = 16
+LABEL_WIDTH = 0.03
+"""As a share of the axis."""
+
+
+def _axis(values: xr.Dataset | xr.DataArray) -> str:
+    return next(name for name in AXES if name in values.dims)
+
+
+def _scale(axes: Axes, measure: str) -> None:
+    axes.set_ylabel(LABELS[measure])
+    if measure in ("links", "expected_pairs"):
+        axes.set_yscale("log")
+    else:
+        axes.set_ylim(0.25 if measure == "fidelity" else 0, 1.03)
 
 
 def distance_colours(distances: Sequence[int]) -> ScalarMappable:
@@ -41,49 +64,46 @@ def band(
     axes: Axes, mean: xr.DataArray, error: xr.DataArray, colour: object, label: str | None = None
 ) -> None:
     """A curve over λ, with one standard error on either side."""
-    x, marker = mean["lambda"].values, "o" if mean.size < 15 else None
+    x, marker = mean[_axis(mean)].values, "o" if mean.size < 15 else None
     axes.plot(x, mean.values, color=colour, linewidth=1.3, marker=marker, markersize=3, label=label)
     axes.fill_between(
         x, (mean - error).values, (mean + error).values, color=colour, alpha=0.25, linewidth=0
     )
 
 
-def frame(axes: Axes, results: xr.Dataset, measure: str, name_thresholds: bool = True) -> None:
-    """Label the axes, and mark the thresholds that lie on the grid. The last of all is red."""
+def marks(results: xr.Dataset) -> list[tuple[float, str, str]]:
+    """The place, label and colour of each threshold on the grid that has room for a label."""
+    if "threshold" not in results or not results.sizes["transition"]:
+        return []
     low, high = float(results["lambda"].min()), float(results["lambda"].max())
-    disordered = bool((results["sigma"] > 0).any())
-    axes.set(
-        xlabel="Mean Schmidt value λ" if disordered else "Schmidt value λ", ylabel=LABELS[measure]
+    *others, (last, name) = zip(
+        results["threshold"].values.tolist(), results["strategy"].values.tolist(), strict=True
     )
-    axes.set(xlim=(low, high), ylim=(0, 1.03))
+    shown = [(last, name if len(name) <= LONGEST_LABEL else f"{last:.4f}", RED)]
+    for schmidt, strategy in sorted(others, key=lambda mark: len(mark[1])):
+        has_room = all(abs(schmidt - mark[0]) > LABEL_WIDTH * (high - low) for mark in shown)
+        if has_room and len(strategy) <= LONGEST_LABEL:
+            shown.append((schmidt, strategy, GREY))
+    return [mark for mark in shown if low <= mark[0] <= high]
+
+
+def frame(axes: Axes, results: xr.Dataset, measure: str, name_thresholds: bool = True) -> None:
+    """Label the axes, and mark the thresholds."""
+    grid, label = results[_axis(results)], " ".join(AXES[_axis(results)])
+    label = f"Mean {label}" if (results["sigma"] > 0).any() else label[0].upper() + label[1:]
+    axes.set(xlabel=label, xlim=(float(grid.min()), float(grid.max())))
+    _scale(axes, measure)
     axes.tick_params(direction="in", right=True)
-    if "threshold" not in results:
-        return
-    marks = list(zip(results["threshold"].values, results["strategy"].values, strict=True))
-    named: list[float] = []
-    # Where names would overlap, the shortest is shown.
-    for schmidt, strategy in sorted(marks, key=lambda mark: len(mark[1])):
-        if not low <= schmidt <= high:
-            continue
-        colour = RED if schmidt == marks[-1][0] else GREY
+    above = {
+        "transform": axes.get_xaxis_transform(),
+        "rotation": 90,
+        "ha": "center",
+        "va": "bottom",
+    }
+    for schmidt, name, colour in marks(results):
         axes.axvline(schmidt, color=colour, linestyle="--", linewidth=0.8, zorder=0)
-        if colour == RED and len(strategy) > LONGEST_LABEL:
-            strategy = f"{schmidt:.4f}"
-        has_room = all(abs(schmidt - other) > 0.018 * (high - low) for other in named)
-        if name_thresholds and has_room and len(strategy) <= LONGEST_LABEL:
-            named.append(schmidt)
-            above = axes.get_xaxis_transform()
-            axes.text(
-                schmidt,
-                1.01,
-                strategy,
-                transform=above,
-                rotation=90,
-                fontsize=6.5,
-                ha="center",
-                va="bottom",
-                color=colour,
-            )
+        if name_thresholds:
+            axes.text(schmidt, 1.01, name, above | {"fontsize": 6.5, "color": colour})
 
 
 def by_distance(
@@ -92,21 +112,23 @@ def by_distance(
     """One panel, from the results at one σ."""
     distances = results["distance"].values.tolist()
     mean, error = results[f"{measure}_mean"], results[f"{measure}_sem"]
-    if results.sizes["lambda"] == 1:
+    if results.sizes[_axis(results)] == 1:
         axes.errorbar(distances, mean.values[0], error.values[0], color=BLUE, marker="o", capsize=3)
-        axes.set(xlabel="Distance d", ylabel=LABELS[measure], ylim=(0, 1.03))
+        axes.set_xlabel("Distance d")
+        _scale(axes, measure)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     else:
         for index, colour in enumerate(distance_colours(distances).to_rgba(np.array(distances))):
             band(axes, mean[:, index], error[:, index], colour)
         frame(axes, results, measure, name_thresholds)
     note = f"σ = {float(results['sigma']):g}"
-    if results.sizes["lambda"] == 1:
-        note += f", mean λ = {float(results['lambda'][0]):.4g}"
+    if results.sizes[_axis(results)] == 1:
+        note += f", mean {AXES[_axis(results)][1]} = {float(results[_axis(results)][0]):.4g}"
     if np.isnan(mean.values).all():
         note += "\nno values" if results.attrs["partial"] else "\nthis method counts no links"
     backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1.5}
-    axes.text(0.97, 0.94, note, transform=axes.transAxes, ha="right", va="top", bbox=backing)
+    x, side = (0.97, "right") if _axis(results) == "lambda" else (0.03, "left")
+    axes.text(x, 0.94, note, transform=axes.transAxes, ha=side, va="top", bbox=backing)
 
 
 def draw_sweep(results: xr.Dataset, measures: Sequence[str], folder: Path) -> list[Path]:
@@ -114,6 +136,8 @@ def draw_sweep(results: xr.Dataset, measures: Sequence[str], folder: Path) -> li
     title = f"{facts['network']}, method {facts['method']}"
     if facts["realizations"] > 1:
         title += f", {facts['realizations']:,} realizations"
+    if "target_fidelity" in facts:
+        title += f", target {facts['target_fidelity']:g}"
     if facts["partial"]:
         title += f" (partial: {facts['routes_done'] / facts['routes_planned']:.0%})"
     columns = min(count, 3)
@@ -124,7 +148,9 @@ def draw_sweep(results: xr.Dataset, measures: Sequence[str], folder: Path) -> li
         panels = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
         for index, axes in enumerate(panels):
             by_distance(axes, results.isel(sigma=index), measure)
-        if results.sizes["lambda"] > 1:
+        if results.sizes[_axis(results)] > 1:
             distance_bar(figure, panels, results["distance"].values.tolist())
+        if any(marks(results)):
+            figure.supxlabel(MARKS_KEY, fontsize=7.5, color="0.3")
         paths += save_both(figure, folder, measure)
     return paths

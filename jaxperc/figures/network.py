@@ -9,9 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
 
 from jaxperc.figures.layout import Points, link_curves, node_positions
-from jaxperc.figures.style import ORANGE, SCALE, literal, new_figure, save, save_both
+from jaxperc.figures.style import BLUE, ORANGE, RED, SCALE, literal, new_figure, save, save_both
 from jaxperc_topologies.network import Network
 
 MOST_LABELS = 60
@@ -61,11 +62,38 @@ class Highlight(NamedTuple):
     """None for whole numbers, which get a colour each."""
 
 
+class Trade(NamedTuple):
+    """What some protocols reach, against their links."""
+
+    links: list[int]
+    values: list[float]
+    label: str
+    scale: str
+    target: float | None
+
+
+def _draw_trade(axes: Axes, trade: Trade) -> None:
+    axes.plot(trade.links, trade.values, "o-", color=BLUE, markersize=3, linewidth=1)
+    axes.set(xlabel="Links N", ylabel=trade.label, yscale=trade.scale)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    if trade.target is not None:
+        axes.axhline(trade.target, color=RED, linestyle="--", linewidth=0.8, label="Target")
+        axes.legend(frameon=False, loc="lower right")
+
+
 def draw_highlight(
-    network: Network, shown: Highlight | None, ends: Iterable[int], title: str, path: Path
+    network: Network,
+    shown: Highlight | None,
+    ends: Iterable[int],
+    title: str,
+    path: Path,
+    trades: Sequence[Trade] = (),
 ) -> None:
-    points, figure = node_positions(network), new_figure(7.5, 6.5)
-    curves, axes = link_curves(network, points), figure.add_subplot()
+    points, figure = node_positions(network), new_figure(11.5 if trades else 7.5, 6.5)
+    places = figure.add_gridspec(len(trades) or 1, 3)
+    for row, trade in enumerate(trades):
+        _draw_trade(figure.add_subplot(places[row, 2]), trade)
+    curves, axes = link_curves(network, points), figure.add_subplot(places[:, : 2 if trades else 3])
     _backdrop(axes, points, curves)
     used: list[int] = []
     if shown is not None:

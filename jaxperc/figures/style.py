@@ -3,16 +3,20 @@
 import io
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import matplotlib
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.text import Text
 from numpy import linspace
 
+from jaxperc.figures.fonts import families_for
 from jaxperc.runtime.files import write_atomically
-from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.errors import InputError, printable
 
 SCALE = ListedColormap(matplotlib.colormaps["viridis"](linspace(0, 0.92, 256)))
 """Viridis, without the yellow that fades on white paper."""
@@ -31,7 +35,7 @@ def new_figure(width: float, height: float) -> Figure:
 
 def literal(text: str) -> str:
     """Text that Matplotlib will not read as mathematics."""
-    return text.replace("$", r"\$")
+    return printable(text).replace("$", r"\$")
 
 
 def check_target(path: str | os.PathLike[str]) -> None:
@@ -51,7 +55,22 @@ def _fix_layout(figure: Figure) -> None:
         figure.set_layout_engine(None)
 
 
+@contextmanager
+def forgiving() -> Iterator[None]:
+    """A figure that fails must not cost the results that it shows."""
+    try:
+        yield
+    except Exception as error:
+        reason = str(error).partition("\n")[0]
+        warnings.warn(
+            f"A figure could not be drawn ({type(error).__name__}: {reason}).", stacklevel=3
+        )
+
+
 def save(figure: Figure, *paths: Path) -> list[Path]:
+    for text in figure.findobj(Text):
+        if not text.get_text().isascii():
+            text.set_fontfamily(families_for(text.get_text(), tuple(text.get_fontfamily())))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         _fix_layout(figure)

@@ -6,8 +6,9 @@ import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jaxperc.engine import search as searches
+from jaxperc.engine import methods
 from jaxperc.engine.disorder import LAWS
+from jaxperc.engine.models import PURE
 from jaxperc.paper import published as authors
 from jaxperc.paper.panels import draw_lattice, draw_success_probability
 from jaxperc.runtime import checks
@@ -66,6 +67,7 @@ def reproduce(
     samples: int | None = None,
     seed: int = 0,
     device: str | None = None,
+    threads: int | None = None,
     scheduler: Any = None,
     progress: bool = True,
 ) -> list[Path]:
@@ -79,7 +81,7 @@ def reproduce(
         disorder or ("truncated" if published is None else "clipped"), "--disorder", LAWS
     )
     for name in authors.LATTICES:
-        searches.choose(method, open_network(name), samples)
+        methods.choose(method, open_network(name), PURE, samples)
     if published is not None:
         authors.results_folder(published)
     if not (folder / "runs").is_dir():
@@ -88,7 +90,7 @@ def reproduce(
             folder, tuple(f"{stem}.{kind}" for stem in stems for kind in ("png", "pdf"))
         )
     options: dict[str, Any] = {"method": method, "disorder": law, "samples": samples, "seed": seed}
-    options |= {"device": device, "scheduler": scheduler, "progress": progress}
+    options |= {"device": device, "threads": threads, "scheduler": scheduler, "progress": progress}
     if full and progress:
         print(_forecast(options), file=sys.stderr, flush=True)
     load = FULL if full else SAMPLED_FOR_PAPER if method == "paper" else SAMPLED

@@ -1,128 +1,107 @@
-"""The answer for one pair: its numbers, its steps, and their text and JSON forms."""
+"""What every answer for one pair has: its steps, and their text and JSON forms."""
 
-from dataclasses import dataclass, field
-from typing import Any
-
-import numpy as np
-
-from jaxperc.engine.protocol import Consumed, Protocol, Step
-from jaxperc_topologies.arrays import Floats
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
 
 
-@dataclass(frozen=True, eq=False)
-class Route:
-    """The best protocol that was found between two nodes.
+def _listed(row: Any) -> dict[str, Any]:
+    return {k: list(v) if isinstance(v, tuple) else v for k, v in row._asdict().items()}
 
-    With no path, `distance`, `integrity` and `protocol` are None and the entanglement is zero. The
-    classical method has no protocol either, so its `links` and what follows from them are None.
-    """
+
+class Report(ABC):
+    """The forms of a route, whose own class has the fields."""
 
     source: str
     target: str
     distance: int | None
-    schmidt: float
     links: int | None
-    bound: float
-    """No protocol can reach a higher entanglement than this, by the weakest cut."""
-    optimal: bool
-    """Whether it is proven that no allowed protocol has a higher entanglement."""
     method: str
-    samples: int
-    seed: int
-    link_values: Floats = field(repr=False)
-    """The Schmidt value of every link of the network, in the order that `replay` expects."""
-    protocol: Protocol | None = field(default=None, repr=False)
-    consumed: list[Consumed] = field(default_factory=list, repr=False)
-    steps: list[Step] = field(default_factory=list, repr=False)
-    frontier: list["Route"] | None = field(default=None, repr=False)
-    """If asked for: the best route for each number of links that gains anything."""
-    sensitivity: list[float] | None = field(default=None, repr=False)
-    """If asked for: dE/dλ for each entry of `consumed`."""
-    notes: tuple[str, ...] = field(default=(), repr=False)
+    consumed: list[Any]
+    steps: list[Any]
+    frontier: list[Any] | None
+    sensitivity: list[float] | None
+    notes: tuple[str, ...]
 
-    @property
-    def entanglement(self) -> float:
-        return 2 * (1 - self.schmidt)
+    SYMBOL: ClassVar[str]
+    SLOPE: ClassVar[str]
+    OUTCOME: ClassVar[tuple[str, ...]]
+    """The keys that each point of a frontier has too. The first is that of every state."""
+    SEARCH: ClassVar[tuple[str, ...]]
+    COLUMNS: ClassVar[dict[str, str]]
+    """Those of a frontier's table, with their formats."""
 
     @property
     def integrity(self) -> float | None:
         return self.distance / self.links if self.distance and self.links else None
 
-    @property
-    def connectivity(self) -> float | None:
-        if self.distance is None:
-            return 0.0
-        return None if self.integrity is None else self.entanglement * self.integrity
-
     def _outcome(self) -> dict[str, Any]:
-        names = ("schmidt", "entanglement", "links", "integrity", "connectivity")
-        result = {name: getattr(self, name) for name in names}
-        result["consumed"] = [
-            {**link._asdict(), "nodes": list(link.nodes)} for link in self.consumed
-        ]
-        result["steps"] = [
-            {**step._asdict(), "inputs": list(step.inputs), "nodes": list(step.nodes)}
-            for step in self.steps
-        ]
+        result = {name: getattr(self, name) for name in self.OUTCOME}
+        result["consumed"] = list(map(_listed, self.consumed))
+        result["steps"] = list(map(_listed, self.steps))
         for link, slope in zip(result["consumed"], self.sensitivity or (), strict=False):
             link["sensitivity"] = slope
         return result
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `route --json` prints."""
-        result = {"source": self.source, "target": self.target, "distance": self.distance}
-        result |= self._outcome()
-        result |= {
-            name: getattr(self, name) for name in ("bound", "optimal", "method", "samples", "seed")
+        result: dict[str, Any] = {
+            "source": self.source,
+            "target": self.target,
+            "distance": self.distance,
         }
+        result |= self._outcome() | {name: getattr(self, name) for name in self.SEARCH}
         if self.frontier is not None:
-            result |= {"frontier": [route._outcome() for route in self.frontier]}  # type: ignore[dict-item]
+            result["frontier"] = [route._outcome() for route in self.frontier]
         return {**result, "notes": list(self.notes)}
+
+    def _value(self, state: Any) -> str:
+        return f"{self.SYMBOL} = {getattr(state, self.OUTCOME[0]):.6g}"
 
     def _step_lines(self) -> list[str]:
         lines = ["", "Links:"]
-        for link in self.consumed:
-            lines.append(f"  [{link.id}] {' – '.join(link.nodes)}, λ = {link.schmidt:.6g}")
+        lines += [
+            f"  [{link.id}] {' – '.join(link.nodes)}, {self._value(link)}" for link in self.consumed
+        ]
         lines += ["", "Steps:" if self.steps else "No steps are needed: use the link as it is."]
         for step in self.steps:
-            inputs = "[{}] and [{}]".format(*step.inputs)
-            action = (
-                f"swap {inputs} at {step.nodes[1]}" if step.op == "swap" else f"distil {inputs}"
-            )
+            one, other = step.inputs
+            action = {
+                "swap": f"swap [{one}] and [{other}] at {step.nodes[1]}",
+                "distill": f"distil [{one}] and [{other}]",
+                "purify": f"purify [{one}], spending [{other}]",
+            }[step.op]
             made = f"[{step.output}] {step.nodes[0]} – {step.nodes[-1]}"
-            lines.append(f"  {action} → {made}, λ = {step.schmidt:.6g}")
+            lines.append(f"  {action} → {made}, {self._value(step)}")
         return lines
 
-    def _verdict(self) -> str:
-        if not self.optimal:
-            return f"No protocol can exceed E = {self.bound:.6g} (minimum cut)."
-        if self.method == "exact":
-            return f"Proven optimal, in E and then in links (cut bound on E: {self.bound:.6g})."
-        return f"Proven optimal in E: it meets the cut bound, {self.bound:.6g}."
+    def _extra_lines(self) -> list[str]:
+        lines = []
+        if self.sensitivity is not None:
+            lines += ["", f"Sensitivity {self.SLOPE}, the most important link first:"]
+            ranked = sorted(
+                zip(self.sensitivity, self.consumed, strict=True), key=lambda x: -abs(x[0])
+            )
+            lines += [
+                f"  {slope:+.6f}  [{link.id}] {' – '.join(link.nodes)}" for slope, link in ranked
+            ]
+        if self.frontier is not None:
+            lines += ["", "Frontier:", "  " + "  ".join(self.COLUMNS)]
+            for route in self.frontier:
+                cells = (
+                    f"  {getattr(route, n):{len(n)}{form}}" for n, form in self.COLUMNS.items()
+                )
+                lines.append("".join(cells))
+        return lines
+
+    @abstractmethod
+    def _conclusion(self) -> list[str]: ...
 
     def __str__(self) -> str:
-        if self.distance is None:
-            return f"There is no path between {self.source} and {self.target}, so E = 0."
-        lines = [f"{self.source} to {self.target}: distance {self.distance}, method {self.method}"]
-        if self.protocol is None:
-            error = np.sqrt(self.entanglement * (1 - self.entanglement) / self.samples)
-            chance = f"E = {self.entanglement:.4f} ± {error:.4f}, from {self.samples} trials"
-            return "\n".join([*lines, f"The chance of being joined is {chance}."])
-        lines += self._step_lines()
-        if self.sensitivity is not None:
-            lines += ["", "Sensitivity dE/dλ, the most important link first:"]
-            for slope, link in sorted(zip(self.sensitivity, self.consumed, strict=True)):
-                lines.append(f"  {slope:+.6f}  [{link.id}] {' – '.join(link.nodes)}")
-        if self.frontier is not None:
-            lines += ["", "Frontier:", "  links  entanglement  integrity  connectivity"]
-            for r in self.frontier:
-                lines.append(
-                    f"  {r.links:5}  {r.entanglement:12.6f}  {r.integrity:9.4f}  "
-                    f"{r.connectivity:12.4f}"
-                )
-        perfect = " (perfect)" if self.schmidt == 0.5 else ""
-        result = (
-            f"λ = {self.schmidt:.6g}{perfect}, entanglement E = {self.entanglement:.6g}, links N = "
-            f"{self.links}, integrity {self.integrity:.4g}, connectivity {self.connectivity:.4g}"
-        )
-        return "\n".join([*lines, "", result, self._verdict(), *(f"Note: {n}" for n in self.notes)])
+        lines = []
+        if self.distance is not None:
+            lines = [
+                f"{self.source} to {self.target}: distance {self.distance}, method {self.method}"
+            ]
+        if self.consumed:
+            lines += [*self._step_lines(), *self._extra_lines(), ""]
+        return "\n".join([*lines, *self._conclusion(), *(f"Note: {note}" for note in self.notes)])

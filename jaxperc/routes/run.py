@@ -4,56 +4,50 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Unpack
+from typing import Any, TypeVar, Unpack
 
 import numpy as np
 
-from jaxperc.engine import differentiable
-from jaxperc.engine import search as searches
-from jaxperc.engine.disorder import LAWS, drawer
+from jaxperc.engine import calls, differentiable, links, methods
+from jaxperc.engine.disorder import LAWS, Law, drawer
+from jaxperc.engine.models import Model
 from jaxperc.engine.protocol import carry_out, tidy
-from jaxperc.engine.search.problem import Found, Problem, link_limit
-from jaxperc.engine.search.scoring import TIE
-from jaxperc.routes.report import Route
-from jaxperc.runtime import checks, devices, networks, seeds
-from jaxperc.runtime.networks import ValueKeywords
+from jaxperc.routes.pure import Route
+from jaxperc.routes.werner import WernerRoute
+from jaxperc.runtime import checks, devices, seeds
+from jaxperc_kernels.search.problem import Found
+from jaxperc_kernels.search.scoring import TIE
 from jaxperc_topologies import distances
 from jaxperc_topologies.errors import InputError
 from jaxperc_topologies.network import Network
 from jaxperc_topologies.sources import Source
 
+R = TypeVar("R", Route, WernerRoute)
+
 FRONTIER_LIMITS = 160
 """The most limits on links that a frontier tries. Beyond that they are spaced out."""
+FRONTIER_BATCH = 16
 QUICK_LINKS = 2000
 """Up to this size, a route at the default effort takes longer to compile than to search."""
 
 
-def _with_protocol(blank: Route, network: Network, program: np.ndarray) -> Route:
-    source, target = network.find(blank.source), network.find(blank.target)
-    protocol = tidy(network, program, source)
-    consumed, steps = carry_out(protocol, network, blank.link_values.tolist(), source, target)
-    schmidt = steps[-1].schmidt if steps else consumed[0].schmidt
-    entanglement = 2 * (1 - schmidt)
-    meets_bound = schmidt == 0.5 or (blank.bound < 1 and entanglement >= blank.bound - 1e-12)
-    return replace(
-        blank,
-        schmidt=schmidt,
-        links=len(consumed),
-        bound=max(blank.bound, entanglement) if meets_bound else blank.bound,
-        optimal=blank.optimal or meets_bound,
-        protocol=protocol,
-        consumed=consumed,
-        steps=steps,
+def _with_program(blank: R, network: Network, model: Model, program: np.ndarray) -> R:
+    source, target, values = (
+        network.find(blank.source),
+        network.find(blank.target),
+        blank.link_values.tolist(),
     )
+    protocol = tidy(network, model, program, source, values)
+    return blank._with_protocol(protocol, carry_out(protocol, network, values, source, target))
 
 
-def _undominated(routes: list[Route]) -> list[Route]:
+def _undominated(routes: list[R]) -> list[R]:
     """The routes that beat all those with no more links, fewest links first."""
     kept, best = [], np.inf
-    for route in sorted(routes, key=lambda route: (route.links, route.schmidt)):
-        if route.schmidt < best - TIE or route.schmidt == 0.5 < best:
+    for route in sorted(routes, key=lambda route: (route.links, route._shortfall)):
+        if route._shortfall < best - TIE or route._shortfall == 0 < best:
             kept.append(route)
-            best = route.schmidt
+            best = route._shortfall
     return kept
 
 
@@ -64,29 +58,45 @@ def _frontier_limits(distance: int, most: int) -> np.ndarray:
 
 
 def _best(
-    blank: Route,
-    network: Network,
+    blank: R,
+    method: methods.Method,
     solve: Callable[[np.ndarray, int], Found],
     limit: int,
     frontier: bool,
-) -> Route:
-    method = searches.METHODS[blank.method]
+) -> R:
     assert blank.distance is not None
     parts = min(method.route_parts, blank.samples)
     found = [solve(np.full(parts, limit), blank.samples // parts)]
-    if not method.has_protocols:
-        return replace(blank, schmidt=0.5 + float(found[0].imperfection[0, 0]))
+    if isinstance(blank, Route) and not method.has_protocols:
+        return replace(blank, schmidt=0.5 + float(found[0].tally[0][0, 0]))
     if frontier:
         limits = _frontier_limits(blank.distance, int(found[0].links.max()))
         found.append(solve(limits, method.frontier_samples(blank.samples, len(limits))))
-    programs = [
-        program for some in found if some.programs is not None for program in some.programs[:, 0]
-    ]
-    routes = _undominated([_with_protocol(blank, network, program) for program in programs])
+    programs = [program for some in found for program in np.asarray(some.programs)[:, 0]]
+    routes = _undominated([_with_program(blank, method.network, method.model, p) for p in programs])
     notes = blank.notes
-    if cut_short := sum(some.cut_short for some in found):
+    if cut_short := sum(int(some.cut_short.sum()) for some in found):
         notes += (f"{cut_short} samples stopped growing early, at the limit on size or steps.",)
     return replace(routes[-1], frontier=routes if frontier else None, notes=notes)
+
+
+def _blank(method: methods.Method, ends: tuple[int, int], distance: int, **facts: Any) -> Any:
+    """The answer before any search, which is the whole answer if there is no path."""
+    network, model, joined = method.network, method.model, distance != distances.NO_PATH
+    facts |= {
+        "source": network.nodes[ends[0]],
+        "target": network.nodes[ends[1]],
+        "distance": distance if joined else None,
+        "links": None if joined else 0,
+        "optimal": method.is_exhaustive or not joined,
+        "samples": method.samples,
+        "notes": network.notes,
+    }
+    if model.is_pure:
+        least = distances.cut_bound(network, facts["link_values"], *ends) if joined else 1.0
+        return Route(schmidt=1.0, bound=2 * (1 - least), **facts)
+    errors = {"gate_error": model.gate_error, "readout_error": model.readout_error}
+    return WernerRoute(target_fidelity=model.target, **errors | facts)
 
 
 def route(
@@ -95,6 +105,7 @@ def route(
     target: object,
     *,
     lambda_: float | None = None,
+    fidelity: float | None = None,
     sigma: float = 0.0,
     disorder: str = "truncated",
     method: str = "grow",
@@ -105,8 +116,9 @@ def route(
     sensitivity: bool = False,
     plot: str | os.PathLike[str] | None = None,
     device: str | None = None,
-    **values: Unpack[ValueKeywords],
-) -> Route:
+    threads: int | None = None,
+    **values: Unpack[links.LinkKeywords],
+) -> Any:
     """Find the protocol with the highest entanglement, and then the fewest links.
 
     `network` is a lattice name, a file or a networkx graph. `lambda_` gives all its links one
@@ -114,63 +126,60 @@ def route(
     limits the links to distance ÷ `min_integrity`. `frontier` adds the best result for each number
     of links, `sensitivity` adds dE/dλ for each link, and `plot` names a figure to draw.
 
+    The answer is a `Route`. With `fidelity` in place of `lambda_`, or other link fidelities, it is
+    a `WernerRoute`, whose protocol has the highest fidelity up to `target_fidelity`.
+
     >>> round(route("chain:3", 0, 2, lambda_=0.6, method="exact").schmidt, 12)
     0.64
     """
     sigma, seed = checks.sigma(sigma), checks.seed(seed)
     law = checks.choice(disorder, "--disorder", LAWS)
     min_integrity = checks.min_integrity(min_integrity)
-    net, mean = networks.with_values(network, lambda_, values)
-    a, b = networks.distinct_nodes(net, source, target)
-    kind = searches.choose(method, net, samples)
+    net, model, mean = links.with_values(network, values, lambda_, fidelity)
+    a, b = net.find_two(source, target)
+    kind = methods.choose(method, net, model, samples)
     if not kind.has_protocols and (min_integrity or frontier or sensitivity or plot):
         raise InputError(
             f"--method {method} has no protocol, so it cannot go with --min-integrity, "
             "--frontier, --sensitivity or --plot."
         )
     if plot is not None:
-        from jaxperc.figures.style import check_target
+        from jaxperc.figures.style import check_target, forgiving
         from jaxperc.routes import drawing
 
         check_target(plot)
-    processor = devices.select(device)[0]
-    schmidt = drawer(law, mean[None], sigma, seed, net.links, processor)(0)
+    workers = devices.workers(device, threads)
+    drawn = drawer(Law(law, model.span, net.links), mean[None], sigma, seed, workers[0])(0)
     hops = distances.hops_from(distances.adjacency(net), a)
     distance = int(hops[b])
-    result = Route(
-        source=net.nodes[a],
-        target=net.nodes[b],
-        distance=None,
-        schmidt=1.0,
-        links=0,
-        bound=0.0,
-        optimal=True,
+    chosen = kind(net, model, int(samples or kind.route_samples(net.links, int(hops.max()))))
+    result = _blank(
+        chosen,
+        (a, b),
+        distance,
         method=method,
-        samples=int(samples or kind.route_samples(net.links, int(hops.max()))),
         seed=seed,
-        link_values=np.array(schmidt[0]),
+        link_values=np.array(drawn[0]),
         frontier=[] if frontier else None,
-        notes=net.notes,
     )
 
     def solve(limits: np.ndarray, effort: int) -> Found:
         quick = samples is None and not frontier and net.links <= QUICK_LINKS
-        pairs = np.tile([0, a, b, distance], (len(limits), 1))
-        pair_seed = seeds.derive(seed, np.arange(len(limits)), limits)
-        problem = Problem.of(schmidt[None], seeds.derive(seed, 0), pairs, pair_seed, limits, True)
-        return searches.solve_on_all_cores(
-            kind(net, processor, effort, quick), replace(problem, prune=True)
+        task_seed = seeds.kernel_seed(seed, np.arange(len(limits)), limits)
+        tasks = calls.tasks_of([[0, a, b, distance]], task_seed, limits)
+        batch = 1 if len(limits) <= kind.route_parts else FRONTIER_BATCH
+        return calls.search(
+            replace(chosen, samples=effort), drawn[None], tasks, workers, batch, quick
         )
 
     if distance != distances.NO_PATH:
-        bound = 2 * (1 - distances.cut_bound(net, schmidt[0], a, b))
-        blank = replace(
-            result, distance=distance, links=None, bound=bound, optimal=kind.is_exhaustive
+        result = _best(
+            result, chosen, solve, int(calls.link_limit(distance, min_integrity)), frontier
         )
-        result = _best(blank, net, solve, int(link_limit(distance, min_integrity)), frontier)
     if sensitivity and result.protocol is not None:
         slopes = differentiable.sensitivity(result.protocol, result.link_values)
         result = replace(result, sensitivity=slopes[list(result.protocol.links)].tolist())
     if plot is not None:
-        drawing.draw_route(net, result, Path(plot))
+        with forgiving():
+            drawing.draw_route(net, result, Path(plot))
     return result

@@ -47,6 +47,10 @@ def schmidt(value: Any, flag: str = "--lambda") -> float:
     return number(value, f"The Schmidt value λ ({flag})", 0.5, 1)
 
 
+def fidelity(value: Any, flag: str = "--fidelity") -> float:
+    return number(value, f"The fidelity F ({flag})", 0.25, 1)
+
+
 def sigma(value: Any, flag: str = "--sigma") -> float:
     return number(value, f"The disorder σ ({flag})", 0, MAX_SIGMA)
 
@@ -71,18 +75,16 @@ def several(values: Any, flag: str, check: Callable[[Any, str], T]) -> tuple[T, 
     return result
 
 
-def grid(values: Any) -> tuple[float, ...]:
-    """Schmidt values, from a list or from `first:last:count`."""
+def grid(values: Any, flag: str, check: Callable[[Any, str], float]) -> tuple[float, ...]:
+    """Link values, from a list or from `first:last:count`."""
     if isinstance(values, str) and ":" in values:
         parts = values.split(":")
         if len(parts) != 3:
-            raise InputError(f"Cannot read --lambdas {values}. Write 0.5:1:101 or 0.6,0.7.")
-        first, last = (schmidt(part, "--lambdas") for part in parts[:2])
-        count = whole(
-            parts[2], "The number of points in --lambdas", 1 + (first != last), MAX_POINTS
-        )
+            raise InputError(f"Cannot read {flag} {values}. Write 0.5:1:101 or 0.6,0.7.")
+        first, last = (check(part, flag) for part in parts[:2])
+        count = whole(parts[2], f"The number of points in {flag}", 1 + (first != last), MAX_POINTS)
         values = np.linspace(first, last, count).round(12)
-    return several(values, "--lambdas", schmidt)
+    return several(values, flag, check)
 
 
 def pair_count(pairs: Any) -> int | None:

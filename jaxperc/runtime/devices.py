@@ -1,6 +1,10 @@
 """The devices to run on, and how much work suits each."""
 
+import math
 import os
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
 
 import jax
 
@@ -8,54 +12,97 @@ from jaxperc.runtime import checks
 from jaxperc_topologies.errors import InputError
 
 CPU_MEMORY = 256 * 2**20
-"""What one worker on a CPU may use for its chunk."""
+"""What one thread on a CPU may use for its search."""
+CPU_LANES, CACHED_LINKS = 64, 65536
+"""More lanes than this, or more links over all lanes, would not stay in a core's cache."""
+GPU_SHARE = 0.3
+"""The share of a GPU's memory for one search. Two are under way, and each has its problem too."""
+LANE_BYTES_PER_LINK = 512
+"""A lane's state, and its share of the jobs that wait for it."""
+CGROUP = Path("/sys/fs/cgroup")
+
+
+class Capacity(NamedTuple):
+    """What one search may use. It changes no result."""
+
+    lanes: int
+    memory: int
+
+    def halved(self) -> "Capacity":
+        return Capacity(max(self.lanes // 2, 8), max(self.memory // 2, 1))
 
 
 def select(kind: str | None = None) -> list[jax.Device]:
     """All local devices of a kind, or of the best kind there is."""
-    if kind is None:
-        return jax.local_devices()
+    if kind is not None:
+        checks.choice(kind, "--device", ("cpu", "gpu"))
     try:
-        return jax.local_devices(backend=checks.choice(kind, "--device", ("cpu", "gpu")))
-    except RuntimeError:
+        return jax.local_devices(backend=kind)
+    except (RuntimeError, AssertionError):
+        if asked := jax.config.values.get("jax_platforms"):
+            raise InputError(
+                f"JAX finds no {kind.upper() if kind else 'device'} with JAX_PLATFORMS={asked}. "
+                "Unset that variable, or for an NVIDIA GPU install jaxperc's `cuda` extra."
+            ) from None
         raise InputError(
-            f"JAX finds no {kind.upper()} on this machine. For an NVIDIA GPU install jaxperc's "
-            "`cuda` extra, or leave --device out to use what is there."
+            f"JAX finds no {kind.upper() if kind else 'device'} on this machine. For an NVIDIA GPU "
+            "install jaxperc's `cuda` extra, or leave --device out to use what is there."
         ) from None
 
 
+def _quota() -> float:
+    """The cores' worth of time that this process's control groups, of either version, allow."""
+    folders = {CGROUP, CGROUP / "cpu"}
+    with suppress(OSError, ValueError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            own = Path(line.split(":", 2)[-1].lstrip("/"))
+            folders |= {root / p for p in (own, *own.parents) for root in (CGROUP, CGROUP / "cpu")}
+    least = math.inf
+    for folder in folders:
+        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+            with suppress(OSError, ValueError):
+                time, period = map(int, " ".join((folder / n).read_text() for n in names).split())
+                least = min(least, time / period) if min(time, period) > 0 else least
+    return least
+
+
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    seen = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min(seen or 1, _quota()))
 
 
-def workers(devices: list[jax.Device]) -> list[jax.Device]:
-    """A device for each thread. XLA runs a search on one core, so each core gets its own.
+def workers(kind: str | None = None, threads: int | None = None) -> list[jax.Device]:
+    """A device for each thread.
 
-    A spare thread fills the gaps where another waits for the interpreter. A GPU gets two, so that
-    one can prepare work while the other waits for results.
+    XLA runs a search on one core, so each core gets a thread. A GPU gets two, so that one can
+    prepare work while the other waits for results.
     """
-    on_cpu = max(cores() + (cores() > 1), len(devices))
-    count = on_cpu if devices[0].platform == "cpu" else 2 * len(devices)
-    return [devices[worker % len(devices)] for worker in range(count)]
+    if threads is not None:
+        threads = checks.whole(threads, "--threads", 1, 4096)
+    found = select(kind)
+    usual = max(cores(), len(found)) if found[0].platform == "cpu" else 2 * len(found)
+    return [found[worker % len(found)] for worker in range(threads or usual)]
 
 
-def describe(devices: list[jax.Device]) -> str:
-    if devices[0].platform == "cpu":
-        split = f" as {len(devices)} devices" if len(devices) > 1 else ""
-        return f"CPU, {cores()} core{'s' * (cores() > 1)}{split}"
-    return f"{devices[0].platform.upper()}, {len(devices)} × {devices[0].device_kind}"
+def describe(workers: list[jax.Device]) -> str:
+    first, count = workers[0], len(set(workers))
+    if first.platform == "cpu":
+        split = f" as {count} devices" if count > 1 else ""
+        return f"CPU, {len(workers)} thread{'s' * (len(workers) > 1)}{split}"
+    return f"{first.platform.upper()}, {count} × {first.device_kind}"
 
 
-def memory(device: jax.Device) -> int:
-    """The bytes that one worker may use."""
-    limit = (device.memory_stats() or {}).get("bytes_limit")
-    return limit // 4 if limit else CPU_MEMORY
+def _power_of_two(count: int) -> int:
+    return 1 << max(count, 8).bit_length() - 1
 
 
-def lanes(device: jax.Device, links: int) -> int:
-    """How many searches to run in step: as many as stay in a core's cache, or as fill a GPU."""
+def gpu_capacity(limit: int, links: int) -> Capacity:
+    """For a GPU that lets JAX have `limit` bytes."""
+    memory = int(GPU_SHARE * limit)
+    return Capacity(_power_of_two(memory // (LANE_BYTES_PER_LINK * max(links, 256))), memory)
+
+
+def capacity(device: jax.Device, links: int) -> Capacity:
     if device.platform == "cpu":
-        fit, most = 65536 // links, 64
-    else:
-        fit, most = memory(device) // (1024 * max(links, 256)), 4096
-    return min(most, 1 << max(fit, 8).bit_length() - 1)
+        return Capacity(min(_power_of_two(CACHED_LINKS // links), CPU_LANES), CPU_MEMORY)
+    return gpu_capacity((device.memory_stats() or {}).get("bytes_limit") or 2**32, links)

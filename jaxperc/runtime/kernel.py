@@ -1,42 +1,61 @@
 """Compile a kernel once for each shape and device, and call it from any thread."""
 
 import threading
+import warnings
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from contextlib import suppress
 from dataclasses import dataclass, field
-from enum import Enum
+from functools import cache as once
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
+from jaxperc.runtime import cache
 from jaxperc.runtime.threads import check_stop
+
+Options = dict[str, str | int]
 
 # Three passes of XLA's CPU back end work against these kernels. One removes optimization barriers
 # before fusion, one splits reductions in a way that does not suit lanes, and one spreads single
 # operations over cores that are already busy with chunks of their own.
 # Leave xla_cpu_copy_insertion_use_region_analysis off: it miscompiles the growth kernel.
-CPU_OPTIONS: dict[str, str | int] = {
+CPU_OPTIONS: Options = {
     "xla_disable_hlo_passes": (
         "cse_barrier_expander,tree_reduction_rewriter,cpu-parallel-task-assigner"
     ),
     "xla_cpu_prefer_vector_width": 512,
-    "xla_cpu_parallel_codegen_split_count": 2,
+    "xla_cpu_parallel_codegen_split_count": 4,
 }
+QUICK_OPTIONS: Options = {"xla_cpu_use_fusion_emitters": False}
+"""The older code generator, where XLA still has it. It takes half the time and makes slower code."""
+
+MOST_KEPT = 48
+"""Kernels that stay in memory, so that a loop over many networks does not fill it."""
 
 
-class Polish(Enum):
-    """How hard the CPU compiler works. Less suits a kernel that will run only briefly."""
+@once
+def _is_known(name: str, value: str | int, device: jax.Device) -> bool:
+    """Whether this XLA has the option. One that it lacks must not cost the others."""
+    number = jax.ShapeDtypeStruct((), np.int32, sharding=placement(device))
+    try:
+        jax.jit(lambda x: x).lower(number).compile({name: value})
+    except jax.errors.JaxRuntimeError:
+        if name in CPU_OPTIONS:
+            warnings.warn(
+                f"This XLA lacks the option {name}, so searches may be slower.", stacklevel=1
+            )
+        return False
+    return True
 
-    FULL = CPU_OPTIONS
-    LIGHT = FULL | {"xla_cpu_use_fusion_emitters": False}
-    """The older code generator, which takes half the time and makes slower code."""
-    NONE = LIGHT | {"xla_backend_optimization_level": 0}
+
+def compiler_options(device: jax.Device, quick: bool = False) -> Options:
+    wanted = CPU_OPTIONS | (QUICK_OPTIONS if quick else {}) if device.platform == "cpu" else {}
+    return {name: value for name, value in wanted.items() if _is_known(name, value, device)}
 
 
-MOST_KEPT = 96
-"""Compiled kernels that are kept, so that a loop over many networks does not fill the memory."""
+def placement(device: jax.Device) -> jax.sharding.Sharding:
+    return jax.sharding.make_single_device_sharding(device)
 
 
 class Signature(NamedTuple):
@@ -45,15 +64,21 @@ class Signature(NamedTuple):
     structure: Any
     leaves: tuple[tuple[tuple[int, ...], np.dtype], ...]
     device: jax.Device
-    float64: bool
-    polish: Polish
+    quick: bool
 
-    def jitted(self) -> tuple[Any, Any]:
-        """The function under `jit`, and abstract arguments for it."""
-        sharding = jax.sharding.SingleDeviceSharding(self.device)
+    def traced(self, device: jax.Device | None = None) -> Any:
+        sharding = placement(device or self.device)
         shapes = [jax.ShapeDtypeStruct(*leaf, sharding=sharding) for leaf in self.leaves]
         jitted = jax.jit(self.function, static_argnames=[name for name, _ in self.static])
-        return jitted, jax.tree.unflatten(self.structure, shapes)
+        with jax.enable_x64(True):
+            return jitted.trace(*jax.tree.unflatten(self.structure, shapes), **dict(self.static))
+
+    def key(self) -> str | None:
+        """None for a kernel with a user's function in it, whose code nothing here can vouch for."""
+        name = f"{self.function.__module__}.{self.function.__qualname__}"
+        facts = repr((name, self.static, self.structure, self.leaves, self.quick, CPU_OPTIONS))
+        foreign = any(getattr(value, "is_foreign", False) for _, value in self.static)
+        return None if foreign else cache.key(facts, self.device)
 
 
 @dataclass
@@ -67,15 +92,17 @@ _slots_lock, _tracing = threading.Lock(), threading.Lock()
 
 
 def _compile(signature: Signature) -> Any:
-    jitted, arguments = signature.jitted()
+    key = signature.key()
+    if key and (kept := cache.load(key, signature.device)):
+        return kept
     # Tracing holds the interpreter, and compiling does not. In turn, the first is soon compiling.
-    with _tracing:
-        lowered = jitted.lower(*arguments, **dict(signature.static))
-    if signature.device.platform == "cpu":
-        # The options only tune. An XLA that does not know them compiles without.
-        with suppress(jax.errors.JaxRuntimeError):
-            return lowered.compile(signature.polish.value)
-    return lowered.compile()
+    with _tracing, jax.enable_x64(True):
+        options = compiler_options(signature.device, signature.quick)
+        lowered = signature.traced().lower()
+    compiled = lowered.compile(options)
+    if key:
+        cache.keep(key, compiled)
+    return compiled
 
 
 def _compiled(signature: Signature) -> Any:
@@ -91,60 +118,35 @@ def _compiled(signature: Signature) -> Any:
 
 
 class Kernel:
-    """A kernel with its static arguments, on one device. Calls return NumPy arrays."""
+    """A kernel with its static arguments, on one device, with float64 on.
+
+    `quick` suits one that takes longer to compile than to run. Calls return NumPy arrays.
+    """
 
     def __init__(
         self,
         function: Callable[..., Any],
         device: jax.Device,
         *,
-        float64: bool = False,
-        polish: Polish = Polish.FULL,
+        quick: bool = False,
         **static: Hashable,
     ) -> None:
-        self._function, self._device, self._float64 = function, device, float64
-        self._polish = polish
+        self._function, self._device, self._quick = function, device, quick
         self._static = tuple(static.items())
 
     def put(self, arrays: Any) -> Any:
         """Move arrays that many calls share to the device."""
-        with jax.enable_x64(self._float64):
+        with jax.enable_x64(True):
             return jax.device_put(arrays, self._device)
+
+    def signature(self, *arguments: Any) -> Signature:
+        leaves, structure = jax.tree.flatten(arguments)
+        shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+        return Signature(self._function, self._static, structure, shapes, self._device, self._quick)
 
     def __call__(self, *arguments: Any) -> Any:
         check_stop()
-        leaves, structure = jax.tree.flatten(arguments)
-        shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
-        signature = Signature(
-            self._function,
-            self._static,
-            structure,
-            shapes,
-            self._device,
-            self._float64,
-            self._polish,
-        )
-        with jax.enable_x64(self._float64):
-            return jax.tree.map(np.asarray, _compiled(signature)(*arguments))
-
-
-def in_batches(
-    run: Callable[[Any, int], Any], inputs: Any, size: int, key: np.ndarray | None = None
-) -> Any:
-    """A result for each row of the inputs, from calls that all have one size.
-
-    `run(batch, count)` gets `size` rows of the inputs, of which those after `count` are padding.
-    Rows go in the order of `key`, so that similar ones share a batch.
-    """
-    leaves, structure = jax.tree.flatten(inputs)
-    order = np.arange(len(leaves[0])) if key is None else np.argsort(key, kind="stable")
-    results = None
-    for start in range(0, len(order), size):
-        items = order[start : start + size]
-        padded = np.concatenate([items, np.full(size - len(items), items[-1])])
-        batch = run(jax.tree.unflatten(structure, [leaf[padded] for leaf in leaves]), len(items))
-        if results is None:
-            results = jax.tree.map(lambda x: np.empty((len(order), *x.shape[1:]), x.dtype), batch)
-        for whole, part in zip(jax.tree.leaves(results), jax.tree.leaves(batch), strict=True):
-            whole[items] = part[: len(items)]
-    return results
+        with jax.enable_x64(True):
+            results = _compiled(self.signature(*arguments))(*arguments)
+            # Awaited here, so that running out of memory is this call's error and no later one's.
+            return jax.tree.map(np.asarray, jax.block_until_ready(results))

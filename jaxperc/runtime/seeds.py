@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jaxperc_topologies.arrays import Floats, Ints
+from jaxperc_topologies.arrays import Ints
 
 
 def derive(seed: ArrayLike, *indices: ArrayLike) -> NDArray[np.uint64]:
@@ -15,10 +15,6 @@ def derive(seed: ArrayLike, *indices: ArrayLike) -> NDArray[np.uint64]:
         x = (x ^ (x >> 27)) * 0x94D049BB133111EB
         x ^= x >> 31
     return x
-
-
-def uniform(seed: ArrayLike, *indices: ArrayLike) -> Floats:
-    return (derive(seed, *indices) >> 11) * 2.0**-53
 
 
 def kernel_seed(seed: ArrayLike, *indices: ArrayLike) -> Ints:

@@ -2,73 +2,83 @@
 
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxperc.engine.search import METHODS
-from jaxperc.sweeps.engine import Chunk, Sums
+from jaxperc.engine.methods import METHODS
+from jaxperc.runtime.devices import CPU_LANES, Capacity
+from jaxperc.sweeps.compute import Chunk, Room, Sums
+from jaxperc.sweeps.measures import SUMS
 from jaxperc.sweeps.pools import Pool
 from jaxperc.sweeps.settings import Settings
 from jaxperc.sweeps.study import Study
 from jaxperc_topologies.network import Network
 from jaxperc_topologies.pairs import PairTable
 
-USUAL_LANES, USUAL_LINKS = 64, 500
+USUAL_LINKS = 500
 """The case that a method's `chunk_routes` is stated for."""
-
-
-class ChunkSize(NamedTuple):
-    pairs: int
-    slots: int
-    """Different networks."""
-
-    def halved(self) -> "ChunkSize":
-        return ChunkSize(max(self.pairs // 2, 1), max(self.slots // 2, 1))
+VALUE_BYTES = 32
+"""For each link at each point of a network: its value in the forms that search and replay read."""
+LEAST_NETWORKS = 8
 
 
 def pairs_in_time(network: Network, settings: Settings) -> float:
     """About how many pairs one core finishes in a few seconds."""
     kind = METHODS[settings.method]
-    effort = (
-        kind.cost_in_routes(len(settings.means(network))) * settings.samples / kind.sweep_samples
-    )
-    return kind.chunk_routes / effort * min(USUAL_LINKS / network.links, 1)
+    effort = settings.samples / kind.sweep_samples(settings.link_model)
+    routes = kind.cost_in_routes(len(settings.means(network))) * effort
+    return kind.chunk_routes / routes * min(USUAL_LINKS / network.links, 1)
 
 
-def chunk_size(study: Study, pool: Pool, pairs: int | None) -> ChunkSize:
-    """As much as a worker finishes in a few seconds and has the memory for, unless `pairs` says."""
-    links, points, settings = study.network.links, len(study.lambdas), study.settings
-    (lanes, memory), kind = pool.capacity(links), METHODS[settings.method]
-    if pairs is None:
-        in_time = pairs_in_time(study.network, settings) * max(lanes / USUAL_LANES, 1)
-        in_memory = (
-            memory / 2 / (max(settings.samples * kind.holds_samples, points) * (16 * links + 2048))
-        )
-        pairs = max(int(min(in_time, in_memory)), 1)
-    in_memory = memory / 2 / (32 * points * links)
-    return ChunkSize(pairs, int(np.clip(-(-pairs // sum(study.drawn)), 1, max(in_memory, 1))))
+def _rounded_up(count: float) -> int:
+    return 1 << (int(np.ceil(count)) - 1).bit_length()
+
+
+def room_for(study: Study, capacity: Capacity, pairs: int | None = None) -> Room:
+    """As much as a worker finishes in a few seconds and has the memory for, or else `pairs`."""
+    links, points, memory = study.network.links, len(study.grid), capacity.memory
+    in_time = pairs_in_time(study.network, study.settings) * max(capacity.lanes / CPU_LANES, 1)
+    each = study.method.plan(points, capacity, False).solver.task_bytes(points, links)
+    usual = min(in_time, memory / (each + 3 * 8 * SUMS * points))
+    count = max(int(usual), study.group_size, min(pairs or 0, int(study.sizes(study.groups).sum())))
+    per_network, groups = sum(study.drawn), sum(-(-n // study.group_size) for n in study.drawn)
+    in_memory = memory // 2 // (VALUE_BYTES * points * links)
+    networks = max(min(max(_rounded_up(count / per_network), LEAST_NETWORKS), in_memory), 1)
+    # Sums are copied to the host whole, which matters only where chunks are large.
+    groups = min(count, max(_rounded_up(count * groups / per_network), 1024))
+    return Room(count, groups, networks, capacity)
 
 
 def is_out_of_memory(error: BaseException) -> bool:
-    return isinstance(error, MemoryError) or "RESOURCE_EXHAUSTED" in str(error)
+    """Dask kills a worker that passes its limit, and gives a task up after a few such deaths."""
+    killed = type(error).__name__ == "KilledWorker"
+    return killed or isinstance(error, MemoryError) or "RESOURCE_EXHAUSTED" in str(error)
 
 
-def _next_chunk(
-    study: Study, table: PairTable, missing: NDArray[np.int64], size: ChunkSize
+def next_chunk(
+    study: Study, table: PairTable, missing: NDArray[np.int64], room: Room, pairs: int
 ) -> Chunk:
     """The longest unbroken run of missing groups that fits, and at least one."""
-    index = missing[: size.pairs]
+    index = missing[: room.groups]
     groups = study.groups[index]
-    networks = np.cumsum((groups[:, :2] != np.roll(groups[:, :2], 1, axis=0)).any(axis=1))
-    fits = (index - index[0] == np.arange(len(index))) & (networks - networks[0] < size.slots)
-    groups = groups[: max(np.sum(fits & (np.cumsum(study.sizes(groups)) <= size.pairs)), 1)]
-    pairs = []
+    networks = np.cumsum((np.diff(groups[:, :2], axis=0, prepend=-1) != 0).any(axis=1))
+    fits = (index - index[0] == np.arange(len(index))) & (networks <= room.networks)
+    groups = groups[: max(np.sum(fits & (np.cumsum(study.sizes(groups)) <= pairs)), 1)]
+    ends, size = [], study.group_size
     for realization, _, distance, block in groups.tolist():
-        drawn = table.draw(study.distances[distance], realization)
-        pairs.append(drawn[block * study.group_size : (block + 1) * study.group_size])
-    return Chunk(int(index[0]), groups, np.concatenate(pairs), size.slots)
+        if block == 0 or not ends:
+            drawn = table.draw(study.distances[distance], realization)
+        ends.append(drawn[block * size : (block + 1) * size])
+    return Chunk(int(index[0]), groups, np.concatenate(ends), room)
+
+
+def _smaller(room: Room, study: Study, error: BaseException) -> Room:
+    half = room.halved()
+    half = half._replace(pairs=max(half.pairs, study.group_size))
+    if half[:3] == room[:3] and half.capacity.lanes == room.capacity.lanes:
+        raise MemoryError("Even the smallest chunk does not fit in memory.") from error
+    return half
 
 
 def run_chunks(
@@ -76,38 +86,45 @@ def run_chunks(
     table: PairTable,
     missing: NDArray[np.int64],
     pool: Pool,
-    size: ChunkSize,
+    most_pairs: int | None,
     finished: Callable[[Sums], None],
     say: Callable[[str], None],
 ) -> None:
     """Compute the missing groups, and hand each chunk's sums to `finished` as they arrive."""
+    if not len(missing):
+        return
     running: dict[Future[Sums], Chunk] = {}
+    arrived: list[Sums] = []
+    room = room_for(study, pool.capacity(study.network.links), most_pairs)
     left = int(study.sizes(study.groups[missing]).sum())
-    while len(missing) or running:
-        width = pool.width()
+    while len(missing) or running or arrived:
+        width, pairs = pool.width(), min(room.pairs, most_pairs or room.pairs)
         while len(missing) and len(running) < width:
             # Near the end chunks shrink, so that workers end together. Tiny ones would waste lanes.
-            share = max(-(-left // width), min(size.pairs // 2, -(-left // (width - len(running)))))
-            chunk = _next_chunk(study, table, missing, size._replace(pairs=min(size.pairs, share)))
+            share = max(-(-left // width), min(pairs // 2, -(-left // (width - len(running)))))
+            chunk = next_chunk(study, table, missing, room, min(pairs, share))
             missing, left = missing[len(chunk.groups) :], left - len(chunk.pairs)
             running[pool.submit(study, chunk)] = chunk
+        while arrived:
+            finished(arrived.pop())
         for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
             chunk = running.pop(future)
             try:
-                sums = future.result()
+                arrived.append(future.result())
             except CancelledError:
                 raise ConnectionError(
                     "The cluster dropped the work. Is its scheduler running?"
                 ) from None
             except Exception as error:
+                while arrived:
+                    finished(arrived.pop())
                 if not is_out_of_memory(error):
                     raise
-                if len(chunk.groups) == 1 and chunk.slots == 1:
-                    raise MemoryError("Even the smallest chunk does not fit in memory.") from error
-                smaller = ChunkSize(len(chunk.pairs), chunk.slots).halved()
-                size = ChunkSize(min(size.pairs, smaller.pairs), min(size.slots, smaller.slots))
-                say(f"Out of memory. Going on with chunks of {size.pairs} pairs.")
+                if chunk.room == room:
+                    room = _smaller(room, study, error)
+                    say(
+                        f"Out of memory, or workers keep dying. Going on with {room.pairs} pairs "
+                        f"in a chunk and {room.capacity.lanes} lanes."
+                    )
                 missing = np.union1d(missing, chunk.first + np.arange(len(chunk.groups)))
                 left += len(chunk.pairs)
-            else:
-                finished(sums)

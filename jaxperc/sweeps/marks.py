@@ -5,8 +5,8 @@ from pathlib import Path
 import jax
 
 from jaxperc.analysis.phases import MIN_SHARE, find_phases
-from jaxperc.engine.search import METHODS
-from jaxperc.engine.search.grow import Grow
+from jaxperc.engine.methods import Grow
+from jaxperc.engine.models import PURE
 from jaxperc.sweeps import store
 from jaxperc.sweeps.store import Marks
 from jaxperc.sweeps.study import Study
@@ -17,15 +17,13 @@ PAIRS, MOST_LINKS = 40, 2000
 
 
 def _searched(study: Study, device: jax.Device) -> Marks:
-    network, has_protocols = study.network, METHODS[study.settings.method].has_protocols
-    if len(study.lambdas) == 1 or network.links > MOST_LINKS or not has_protocols:
+    network, applies = study.network, study.method.has_protocols and study.method.model.is_pure
+    if len(study.grid) == 1 or network.links > MOST_LINKS or not applies:
         return []
     distances = study.distances[:: -(-len(study.distances) // PAIRS)]
     table = PairTable(network, distances, PAIRS // len(distances), 0)
-    # On this thread alone, since the sweep's chunks keep the cores busy.
-    search = Grow(network, device, Grow.sweep_samples)
-    search.warm_up()
-    found = find_phases(network, table, search.solve, 0, MIN_SHARE)
+    # On one thread, since the sweep's chunks keep the cores busy.
+    found = find_phases(Grow(network, PURE, Grow.usual_samples), table, [device], 0, MIN_SHARE)
     return [(transition.schmidt, transition.strategy) for transition in found.transitions]
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,17 +18,20 @@ MAX_CELLS = 50_000_000
 MOST_IN_GROUP = 16
 
 
-def plan(network: Network, settings: Settings, realizations: int) -> tuple[Study, PairTable]:
+def plan(
+    network: Network, settings: Settings, realizations: int, law: Any = None
+) -> tuple[Study, PairTable]:
     table = PairTable(network, settings.distances, settings.pairs, settings.seed)
     study = Study(
         network,
         settings,
-        realizations if any(settings.sigmas) else 1,
+        realizations if any(settings.random) else 1,
         table.distances,
         tuple(map(table.drawn, table.distances)),
         tuple(map(table.share, table.distances)),
         int(np.clip(chunks.pairs_in_time(network, settings), 1, MOST_IN_GROUP)),
         unreachable_pairs(network),
+        law if callable(law) else None,
     )
     if study.realizations > most_realizations(study):
         raise InputError(
@@ -38,7 +42,7 @@ def plan(network: Network, settings: Settings, realizations: int) -> tuple[Study
 
 
 def most_realizations(study: Study) -> int:
-    return MAX_CELLS // (len(study.settings.sigmas) * len(study.lambdas) * len(study.distances))
+    return MAX_CELLS // (len(study.settings.sigmas) * len(study.grid) * len(study.distances))
 
 
 def resumed(folder: Path, study: Study, may_exceed: bool) -> Study:
@@ -50,4 +54,6 @@ def resumed(folder: Path, study: Study, may_exceed: bool) -> Study:
             f"{folder} holds another run: --realizations is {stored.realizations} there and "
             f"{study.realizations} here. Ask for at least as many, or choose another --out."
         )
-    return replace(stored, realizations=max(stored.realizations, study.realizations))
+    return replace(
+        stored, realizations=max(stored.realizations, study.realizations), own_law=study.own_law
+    )

@@ -1,45 +1,82 @@
 """Where chunks run: threads on this machine's devices, or the workers of a Dask cluster."""
 
-import queue
 import threading
 from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import Future
+from dataclasses import replace
 from typing import Any
 
 import jax
 
-from jaxperc.runtime import devices
+from jaxperc.runtime import devices, identity
+from jaxperc.runtime.devices import Capacity
 from jaxperc.runtime.threads import Threads
-from jaxperc.sweeps.engine import Chunk, Engine, Sums
+from jaxperc.sweeps.compute import Chunk, Computer, Sums
 from jaxperc.sweeps.study import Study
 from jaxperc_topologies.errors import InputError
 
 CONNECT_SECONDS = 5
 
-_engines: dict[jax.Device, Engine] = {}
-_engines_lock = threading.Lock()
+_computers: dict[jax.Device, Computer] = {}
+_busy: Counter[jax.Device] = Counter()
+_lock = threading.Lock()
 
 
-def compute(study: Study, chunk: Chunk, device: jax.Device) -> Sums:
-    """Compute a chunk. Each device keeps the engine of the last study that it worked on."""
-    with _engines_lock:
-        if device not in _engines or _engines[device].study.fingerprint != study.fingerprint:
-            _engines[device] = Engine(study, device)
-        engine = _engines[device]
-    return engine.compute(chunk)
-
-
-def _capacity(device: jax.Device, links: int) -> tuple[int, int]:
-    return devices.lanes(device, links), devices.memory(device)
+def compute(study: Study, chunk: Chunk, choices: list[jax.Device]) -> Sums:
+    """Compute a chunk on the least busy device. Each keeps what it set up for its last study."""
+    with _lock:
+        device, wanted = (
+            min(choices, key=_busy.__getitem__),
+            (study.fingerprint, chunk.room.capacity),
+        )
+        computer = _computers.get(device)
+        if computer is None or (computer.study.fingerprint, computer.capacity) != wanted:
+            computer = _computers[device] = Computer(study, device, chunk.room.capacity)
+        _busy[device] += 1
+    try:
+        return computer.compute(chunk)
+    finally:
+        with _lock:
+            _busy[device] -= 1
 
 
 def _compute_on_worker(study: Study, chunk: Chunk, kind: str | None) -> Sums:
-    local = devices.select(kind)
-    return compute(study, chunk, local[chunk.first % len(local)])
+    return compute(study, chunk, devices.select(kind))
 
 
-def _capacity_of_worker(kind: str | None, links: int) -> tuple[int, int]:
-    return _capacity(devices.select(kind)[0], links)
+def _capacity_of_worker(kind: str | None, links: int) -> Capacity:
+    return devices.capacity(devices.select(kind)[0], links)
+
+
+def _on_like_worker(function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
+    """The call as a task that refuses a worker with other software, whenever that joined.
+
+    It is sent by value, and unpacks the call last, so it also runs where jaxperc is another or none.
+    """
+    import cloudpickle
+
+    expected, call = identity.software(), cloudpickle.dumps((function, arguments))
+
+    def task() -> Any:
+        import pickle
+
+        import distributed
+
+        try:
+            from jaxperc.runtime.identity import software
+
+            found = software()
+        except ImportError:
+            found = {"jaxperc": "missing or older"}
+        if names := [name for name in found if found[name] != expected.get(name)]:
+            unlike = "; ".join(f"{n} is {found[n]} there and {expected.get(n)} here" for n in names)
+            raise ValueError(f"Unlike worker {distributed.get_worker().address}: {unlike}.")
+        unpacked, own = pickle.loads(call)
+        return unpacked(*own)
+
+    return task
 
 
 class Pool(ABC):
@@ -50,8 +87,8 @@ class Pool(ABC):
         """How many chunks should be under way at once."""
 
     @abstractmethod
-    def capacity(self, links: int) -> tuple[int, int]:
-        """The lanes and the bytes that one worker has."""
+    def capacity(self, links: int) -> Capacity:
+        """That of one worker."""
 
     @abstractmethod
     def submit(self, study: Study, chunk: Chunk) -> Future[Sums]: ...
@@ -62,29 +99,18 @@ class Pool(ABC):
 
 
 class LocalPool(Pool):
-    def __init__(self, kind: str | None) -> None:
-        chosen = devices.select(kind)
-        self.description, self._workers = devices.describe(chosen), devices.workers(chosen)
-        self._idle: queue.SimpleQueue[jax.Device] = queue.SimpleQueue()
-        for device in self._workers:
-            self._idle.put(device)
-        self._threads = Threads(self.width())
+    def __init__(self, kind: str | None, threads: int | None) -> None:
+        self._workers = devices.workers(kind, threads)
+        self.description, self._threads = devices.describe(self._workers), Threads(self.width())
 
     def width(self) -> int:
         return len(self._workers)
 
-    def capacity(self, links: int) -> tuple[int, int]:
-        return _capacity(self._workers[0], links)
-
-    def _run(self, study: Study, chunk: Chunk) -> Sums:
-        device = self._idle.get()
-        try:
-            return compute(study, chunk, device)
-        finally:
-            self._idle.put(device)
+    def capacity(self, links: int) -> Capacity:
+        return devices.capacity(self._workers[0], links)
 
     def submit(self, study: Study, chunk: Chunk) -> Future[Sums]:
-        return self._threads.submit(self._run, study, chunk)
+        return self._threads.submit(compute, study, chunk, self._workers)
 
     def close(self) -> None:
         self._threads.stop()
@@ -116,11 +142,26 @@ class ClusterPool(Pool):
     def width(self) -> int:
         return 2 * max(sum(self._client.nthreads().values()), 1)
 
-    def capacity(self, links: int) -> tuple[int, int]:
-        return self._executor.submit(_capacity_of_worker, self._kind, links).result()
+    def _submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        outer: Future[Any] = Future()
+
+        def relay(inner: Future[Any]) -> None:
+            try:
+                outer.set_result(inner.result())
+            except BaseException as error:
+                unlike = isinstance(error, ValueError) and str(error).startswith("Unlike worker")
+                advice = "One run must not mix them. Make the workers like this process."
+                outer.set_exception(InputError(f"{error} {advice}") if unlike else error)
+
+        self._executor.submit(_on_like_worker(function, *arguments)).add_done_callback(relay)
+        return outer
+
+    def capacity(self, links: int) -> Capacity:
+        return self._submit(_capacity_of_worker, self._kind, links).result()
 
     def submit(self, study: Study, chunk: Chunk) -> Future[Sums]:
-        return self._executor.submit(_compute_on_worker, study, chunk, self._kind)
+        # A copy has none of the tables that the study has worked out, which grow with its size.
+        return self._submit(_compute_on_worker, replace(study), chunk, self._kind)
 
     def close(self) -> None:
         if self._client.status == "running":
@@ -129,5 +170,9 @@ class ClusterPool(Pool):
             self._client.close(timeout=CONNECT_SECONDS)
 
 
-def open_pool(kind: str | None, scheduler: Any) -> Pool:
-    return LocalPool(kind) if scheduler is None else ClusterPool(scheduler, kind)
+def open_pool(kind: str | None, threads: int | None, scheduler: Any) -> Pool:
+    if scheduler is None:
+        return LocalPool(kind, threads)
+    if threads is not None:
+        raise InputError("--threads is for this machine. A cluster's workers set their own.")
+    return ClusterPool(scheduler, kind)

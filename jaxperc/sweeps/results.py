@@ -3,6 +3,7 @@
 import io
 import os
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,8 @@ from jaxperc.figures.curves import draw_sweep
 from jaxperc.runtime.files import write_atomically, write_csv
 from jaxperc.sweeps import statistics, store
 from jaxperc_topologies.errors import InputError
+
+FORMS = {"links": ".1f", "expected_pairs": ".4g"}
 
 
 class PartialRunWarning(UserWarning):
@@ -28,8 +31,17 @@ def _netcdf(results: xr.Dataset) -> bytes:
 
 def warm_up() -> None:
     """Load what xarray and Matplotlib load only on first use, which takes a second or two."""
-    style.warm_up()
+    with suppress(Exception):
+        style.warm_up()
     _netcdf(xr.Dataset({"values": ("index", np.zeros(1))}, {"index": [0]}))
+
+
+def _draw(results: xr.Dataset, folder: Path) -> list[Path]:
+    names = statistics.measures_of(results)
+    figures = [
+        name for name in names.figures if name != "reached" or "target_fidelity" in results.attrs
+    ]
+    return draw_sweep(results, figures, folder)
 
 
 def save(results: xr.Dataset, marks: store.Marks, folder: Path) -> xr.Dataset:
@@ -39,8 +51,9 @@ def save(results: xr.Dataset, marks: store.Marks, folder: Path) -> xr.Dataset:
         strategy=("transition", np.array([strategy for _, strategy in marks], str)),
     )
     write_csv(folder / store.SUMMARY, statistics.summary(results))
-    draw_sweep(results, store.FIGURES, folder)
     write_atomically(folder / store.RESULTS, _netcdf(results))
+    with style.forgiving():
+        _draw(results, folder)
     return results
 
 
@@ -72,7 +85,7 @@ def load(folder: str | os.PathLike[str]) -> xr.Dataset:
     if results is not None and (
         study is None or results.attrs["realizations"] == study.realizations
     ):
-        return results
+        return results if study is None else statistics.completed(results, study)
     if study is None:
         raise InputError(
             f"{folder} holds no sweep: it has no readable {store.RESULTS} or {store.RUN}."
@@ -91,9 +104,25 @@ def load(folder: str | os.PathLike[str]) -> xr.Dataset:
 def plot(folder: str | os.PathLike[str]) -> list[Path]:
     """Draw a sweep's figures again, into its folder, and return their paths."""
     folder = Path(folder)
-    return draw_sweep(
-        load(folder), store.FIGURES, folder.parent if folder.name == store.RESULTS else folder
-    )
+    return _draw(load(folder), folder.parent if folder.name == store.RESULTS else folder)
+
+
+def _table(results: xr.Dataset) -> list[str]:
+    names = statistics.measures_of(results)
+    shown = [*names.means, *([names.share] if "target_fidelity" in results.attrs else [])]
+    stride = max((results.sizes[names.axis] + 8) // 10, 1)
+    some = results[[f"{name}_mean" for name in shown]].isel({names.axis: slice(None, None, stride)})
+    rows = some.mean("distance").to_dataframe().reorder_levels(["sigma", names.axis]).sort_index()
+    forms = ["g", ".4g", *(FORMS.get(name, ".4f") for name in shown)]
+    header = ["sigma", names.axis, *shown]
+    cells = [list(map(format, (*key, *row), forms)) for key, row in rows.iterrows()]
+    return [
+        "".join(
+            f"  {cell.replace('nan', '–'):>{max(len(name), 7 if name == 'links' else 6)}}"
+            for cell, name in zip(row, header, strict=True)
+        )
+        for row in (header, *cells)
+    ]
 
 
 def describe(results: xr.Dataset) -> str:
@@ -103,17 +132,13 @@ def describe(results: xr.Dataset) -> str:
     lines = [
         f"{facts['network']}, method {facts['method']}: {state}{facts['routes_planned']:,} routes"
     ]
-    lines.append(
-        "Means over distances:\n   sigma  lambda  entanglement    links  integrity  connectivity"
-    )
-    stride = max((results.sizes["lambda"] + 8) // 10, 1)
-    names = [f"{name}_mean" for name in statistics.MEASURES]
-    table = (
-        results[names].isel({"lambda": slice(None, None, stride)}).mean("distance").to_dataframe()
-    )
-    for (sigma, schmidt), row in table.reorder_levels(["sigma", "lambda"]).sort_index().iterrows():
-        cells = "  {:12.4f}  {:7.1f}  {:9.4f}  {:12.4f}".format(*row).replace("nan", "  –")
-        lines.append(f"  {sigma:6g}  {schmidt:6.4g}{cells}")
+    lines += ["Means over distances:", *_table(results)]
+    if (areas := statistics.area(results)) is not None:
+        lines += [
+            f"Area under the mean E of all swept pairs against link entanglement: {area:.4f} "
+            f"at σ = {sigma:g}"
+            for sigma, area in zip(results["sigma"].values, areas.values, strict=True)
+        ]
     if facts["unreachable_pairs"]:
         lines.append(
             f"{facts['unreachable_pairs']:,} pairs have no path, and are left out of all means."

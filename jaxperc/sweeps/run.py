@@ -4,7 +4,7 @@ import math
 import os
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
@@ -16,12 +16,11 @@ import jax
 import numpy as np
 from tqdm import tqdm
 
-from jaxperc.engine.search import METHODS
-from jaxperc.runtime import checks, devices, networks
-from jaxperc.runtime.networks import ValueKeywords
+from jaxperc.engine import links
+from jaxperc.runtime import checks, devices
 from jaxperc.runtime.threads import Threads
 from jaxperc.sweeps import chunks, store
-from jaxperc.sweeps.engine import Sums
+from jaxperc.sweeps.compute import Sums
 from jaxperc.sweeps.marks import marks
 from jaxperc.sweeps.planning import most_realizations, plan, resumed
 from jaxperc.sweeps.pools import Pool, open_pool
@@ -63,7 +62,6 @@ class _Run:
         total, left = study.routes(study.groups), study.routes(study.groups[missing])
         if left < total:
             self.say(f"Resuming: {total - left:,} of {total:,} routes are already stored.")
-        size = chunks.chunk_size(study, self.pool, self.chunk_pairs)
         with tqdm(
             total=total,
             initial=total - left,
@@ -78,7 +76,9 @@ class _Run:
                 store.write_chunk(self.folder, study, sums)
                 bar.update(study.routes(sums.groups))
 
-            chunks.run_chunks(study, self.table, missing, self.pool, size, finished, self.say)
+            chunks.run_chunks(
+                study, self.table, missing, self.pool, self.chunk_pairs, finished, self.say
+            )
         if self.marking:
             # Two threads must not import the same packages at once.
             self.marking.result()
@@ -89,10 +89,11 @@ class _Run:
 
     def reach(self, study: Study, target: float, cap: int) -> "xr.Dataset":
         """Add realizations until the error meets the target. The steps depend on results alone."""
-        name = "connectivity" if METHODS[study.settings.method].has_protocols else "entanglement"
+        name = "connectivity" if study.method.has_protocols else "entanglement"
+        name = name if study.method.model.is_pure else "fidelity"
         while True:
             results = self.finish(study)
-            worst = float(results[f"{name}_sem"].where(results["sigma"] > 0).max())
+            worst = float(results[f"{name}_sem"].isel(sigma=list(study.settings.random)).max())
             state = f"The worst {name} error is {worst:.3g} at {study.realizations} realizations"
             results.attrs |= {"target_error": target, "target_error_met": int(worst < target)}
             if worst < target or study.realizations >= cap:
@@ -110,7 +111,7 @@ def _announcement(study: Study, pool: Pool) -> str:
         f"{network.name}: {len(network.nodes):,} nodes, {network.links:,} links. "
         f"Running on {pool.description}.",
         f"{study.routes(study.groups):,} routes by method {settings.method}: "
-        f"{len(study.lambdas)} λ, "
+        f"{len(study.grid)} {'λ' if settings.model == 'pure' else 'F'}, "
         f"{len(settings.sigmas)} σ, {study.realizations} realization(s), "
         f"{sum(study.drawn):,} pairs each.",
     ]
@@ -129,8 +130,9 @@ def sweep(
     out: str | os.PathLike[str] | None = None,
     *,
     lambdas: str | float | Sequence[float] | None = None,
+    fidelities: str | float | Sequence[float] | None = None,
     sigmas: str | float | Sequence[float] = 0.0,
-    disorder: str = "truncated",
+    disorder: str | Callable[..., Any] = "truncated",
     realizations: int = 10,
     pairs: int | str = "all",
     distances: str | int | Sequence[int] | None = None,
@@ -141,10 +143,11 @@ def sweep(
     target_error: float | None = None,
     max_realizations: int = 10_000,
     device: str | None = None,
+    threads: int | None = None,
     scheduler: Any = None,
     chunk_size: int | None = None,
     progress: bool = True,
-    **values: Unpack[ValueKeywords],
+    **values: Unpack[links.LinkKeywords],
 ) -> "xr.Dataset":
     """Connect many pairs over a grid of Schmidt values and disorders, and return the statistics.
 
@@ -153,11 +156,15 @@ def sweep(
     runs as it is. `pairs` is "all", or how many to draw for each distance and realization.
     `target_error` adds realizations, up to `max_realizations`, until the standard error of
     connectivity is below it everywhere. `scheduler` is a Dask address or `distributed.Client`.
+
+    `disorder` may be a JAX function `law(key, mean, sigma)`, from the links' means to their values.
+    It is mapped over the grid with one key. `fidelities` in place of `lambdas` sweeps Werner states.
     """
-    net = networks.opened(network, values, None if lambdas is None else "--lambdas")
+    net, model = links.opened(network, values, bare="pure", lambdas=lambdas, fidelities=fidelities)
     settings = checked(
         net,
-        lambdas=lambdas,
+        model,
+        grid=fidelities if lambdas is None else lambdas,
         sigmas=sigmas,
         disorder=disorder,
         pairs=pairs,
@@ -171,7 +178,7 @@ def sweep(
     cap = checks.whole(max_realizations, "--max-realizations", 2)
     if target_error is not None:
         target_error = checks.number(target_error, "--target-error", 1e-9, 1)
-        if not any(settings.sigmas):
+        if not any(settings.random):
             raise InputError(
                 "--target-error adds realizations, which needs disorder. Give --sigmas."
             )
@@ -180,13 +187,13 @@ def sweep(
         chunk_size = checks.whole(chunk_size, "--chunk-size", 1)
     if device is not None:
         checks.choice(device, "--device", ("cpu", "gpu"))
-    study, table = plan(net, settings, realizations)
+    study, table = plan(net, settings, realizations, disorder)
 
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
         # Once before the lock, to leave another run's folder untouched, and again under it.
         resumed(folder, study, target_error is not None)
-        pool = stack.enter_context(closing(open_pool(device, scheduler)))
+        pool = stack.enter_context(closing(open_pool(device, threads, scheduler)))
         stack.enter_context(store.sole_writer(folder))
         study = resumed(folder, study, target_error is not None)
         marking = None

@@ -1,23 +1,25 @@
 """Everything that decides a sweep's numbers, apart from how many realizations it has."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from jaxperc.engine import search as searches
-from jaxperc.engine.disorder import LAWS
+from jaxperc.engine import methods
+from jaxperc.engine.disorder import LAWS, OWN, Law, name_of
+from jaxperc.engine.models import Model
 from jaxperc.runtime import checks
-from jaxperc_topologies.errors import InputError
 from jaxperc_topologies.network import Network
 
-DEFAULT_GRID = "0.5:1:101"
+DEFAULT_GRIDS = {"pure": "0.5:1:101", "werner": "0.8:1:101"}
+MODEL_FIELDS = ("model", "target_fidelity", "gate_error", "readout_error")
+"""Stored only for Werner states, so that a pure sweep is what it was in format 1."""
 
 
 @dataclass(frozen=True)
 class Settings:
     lambdas: tuple[float, ...] | None
-    """None to run the network with its own values."""
+    """The grid, of fidelities for Werner states. None to run the network with its own values."""
     sigmas: tuple[float, ...]
     disorder: str
     pairs: int | None
@@ -28,13 +30,32 @@ class Settings:
     samples: int
     seed: int
     min_integrity: float | None
+    model: str = "pure"
+    target_fidelity: float | None = None
+    gate_error: float = 0.0
+    readout_error: float = 0.0
+
+    @property
+    def link_model(self) -> Model:
+        return Model(self.model, self.gate_error, self.readout_error, self.target_fidelity)
+
+    @property
+    def random(self) -> tuple[bool, ...]:
+        """For each σ, whether realizations differ. A user's law may be random at any."""
+        return tuple(sigma > 0 or self.disorder.startswith(OWN) for sigma in self.sigmas)
+
+    @property
+    def format_version(self) -> int:
+        """The oldest format that can hold such a run."""
+        return 1 if self.model == "pure" and self.disorder in LAWS else 2
 
     def means(self, network: Network) -> np.ndarray:
         """The mean link values: [points, 1], or [1, links] for the network's own."""
         return network.values()[None] if self.lambdas is None else np.array(self.lambdas)[:, None]
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self)
+        fields = asdict(self).items()
+        return {k: v for k, v in fields if self.model != "pure" or k not in MODEL_FIELDS}
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Settings":
@@ -53,34 +74,42 @@ class Settings:
                 return ",".join(map(str, value))
             return {"pairs": "all"}.get(name, "not set") if value is None else str(value)
 
+        own, stored = asdict(self), asdict(other)
+        flags = {"lambdas": "fidelities"} if self.model == "werner" else {}
         return [
-            f"--{name.replace('_', '-')} is {shown(name, stored)} there and {shown(name, own)} here"
-            for (name, own), stored in zip(
-                self.to_json().items(), other.to_json().values(), strict=True
-            )
-            if own != stored
+            f"--{flags.get(name, name).replace('_', '-')} is {shown(name, stored[name])} there "
+            f"and {shown(name, own[name])} here"
+            for name in (own if self.model == other.model else ["model"])
+            if own[name] != stored[name]
         ]
 
 
-def checked(network: Network, **given: Any) -> Settings:
+def checked(network: Network, model: Model, **given: Any) -> Settings:
     """Valid settings with their defaults filled in, from settings as a user wrote them."""
-    kind = searches.choose(given["method"], network, given["samples"])
-    has_values = not np.isnan(network.schmidt).all() or network.expects_values
-    lambdas: Any = DEFAULT_GRID if given["lambdas"] is None and not has_values else given["lambdas"]
+    min_integrity = checks.min_integrity(given["min_integrity"])
+    kind = methods.choose(given["method"], network, model, given["samples"], min_integrity)
+    has_values = not np.isnan(network.own_values).all() or network.expects_values
+    grid = DEFAULT_GRIDS[model.name] if given["grid"] is None and not has_values else given["grid"]
+    reading = ("--lambdas", checks.schmidt) if model.is_pure else ("--fidelities", checks.fidelity)
+    law = given["disorder"]
     settings = Settings(
-        lambdas=None if lambdas is None else checks.grid(lambdas),
+        lambdas=None if grid is None else checks.grid(grid, *reading),
         sigmas=checks.several(given["sigmas"], "--sigmas", checks.sigma),
-        disorder=checks.choice(given["disorder"], "--disorder", LAWS),
+        disorder=OWN if callable(law) else checks.choice(law, "--disorder", LAWS),
         pairs=checks.pair_count(given["pairs"]),
         distances=checks.distance_list(given["distances"]),
         method=given["method"],
-        samples=int(given["samples"] or kind.sweep_samples),
+        samples=int(given["samples"] or kind.sweep_samples(model)),
         seed=checks.seed(given["seed"]),
-        min_integrity=checks.min_integrity(given["min_integrity"]),
+        min_integrity=min_integrity,
+        model=model.name,
+        target_fidelity=model.target,
+        gate_error=model.gate_error,
+        readout_error=model.readout_error,
     )
-    if settings.min_integrity and not kind.has_protocols:
-        raise InputError(
-            f"--method {settings.method} counts no links, so it cannot go with --min-integrity."
+    means = settings.means(network)
+    if callable(law):
+        return replace(
+            settings, disorder=name_of(Law(law, model.span, network.links), means, settings.sigmas)
         )
-    settings.means(network)
     return settings

@@ -18,18 +18,12 @@ from jaxperc.runtime.files import (
     refuse_to_overwrite,
     write_atomically,
 )
-from jaxperc.sweeps.engine import Sums
-from jaxperc.sweeps.study import FORMAT_VERSION, SUMS, Study
+from jaxperc.sweeps.compute import Sums
+from jaxperc.sweeps.measures import MEASURES, SUMS
+from jaxperc.sweeps.study import FORMAT_VERSION, Study
 from jaxperc_topologies.errors import InputError
 
 RUN, CHUNKS, LOCK, RESULTS, SUMMARY = "run.json", "chunks", ".lock", "results.nc", "summary.csv"
-FIGURES = ("connectivity", "entanglement", "integrity")
-OUTPUTS = (
-    RESULTS,
-    SUMMARY,
-    CHUNKS,
-    *(f"{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")),
-)
 
 Marks = list[tuple[float, str]]
 """The threshold and the failing strategy of each transition."""
@@ -65,7 +59,9 @@ def matching_study(folder: Path, study: Study) -> Study | None:
     """The run that the folder holds, if any. It is an error if that is another run."""
     stored = read_study(folder)
     if stored is None:
-        refuse_to_overwrite(folder, OUTPUTS)
+        figures = MEASURES[study.settings.model].figures
+        drawn = (f"{name}.{kind}" for name in figures for kind in ("png", "pdf"))
+        refuse_to_overwrite(folder, (RESULTS, SUMMARY, CHUNKS, *drawn))
     elif differences := study.differences(stored):
         raise InputError(
             f"{folder} holds another run: {'; '.join(differences)}. "
@@ -96,7 +92,11 @@ def sole_writer(folder: Path) -> Iterator[None]:
 
 def write_chunk(folder: Path, study: Study, sums: Sums) -> None:
     content = io.BytesIO()
-    np.savez_compressed(content, study=study.fingerprint, **sums._asdict())
+    # What np.savez_compressed writes, at a level that keeps up with a GPU.
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, value in (sums._asdict() | {"study": study.fingerprint}).items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+                np.save(file, value)
     (folder / CHUNKS).mkdir(exist_ok=True)
     write_atomically(folder / CHUNKS / f"{sums.first:012}.npz", content.getvalue())
 
@@ -119,7 +119,7 @@ def _read_chunk(path: Path, study: Study) -> Sums | None:
     ):
         return None
     expected = study.groups[sums.first : sums.first + len(sums.groups)]
-    shape = len(expected), len(study.lambdas), len(SUMS)
+    shape = len(expected), len(study.grid), SUMS
     fits = np.array_equal(sums.groups, expected) and sums.sums.shape == shape
     return sums if fits and owner == study.fingerprint else None
 

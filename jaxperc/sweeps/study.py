@@ -6,6 +6,7 @@ formed in the same order, so no result depends on how groups are packed into chu
 
 import hashlib
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,14 +14,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxperc.engine.disorder import Law
+from jaxperc.engine.methods import METHODS, Method
 from jaxperc.sweeps.settings import Settings
 from jaxperc_topologies.arrays import Floats, Ints
 from jaxperc_topologies.network import Network
 
-FORMAT_VERSION = 1
-
-MEASURES = ("entanglement", "links", "integrity", "connectivity")
-SUMS = ("routes", "perfect", *MEASURES, *(f"{name}_squared" for name in MEASURES))
+FORMAT_VERSION = 2
+"""The newest."""
 
 Groups = Ints
 """[groups, 4]: realization, index of σ, index of the distance, and number within that distance."""
@@ -42,9 +43,21 @@ class Study:
     """For each distance, the share of all its pairs that those are."""
     group_size: int
     unreachable_pairs: int
+    own_law: Callable[..., Any] | None = None
+    """A user's disorder law. Only its digest is stored, in the settings."""
 
     @property
-    def lambdas(self) -> Floats:
+    def law(self) -> Law:
+        kind = self.settings.disorder if self.own_law is None else self.own_law
+        return Law(kind, self.settings.link_model.span, self.network.links)
+
+    @cached_property
+    def method(self) -> Method:
+        settings = self.settings
+        return METHODS[settings.method](self.network, settings.link_model, settings.samples)
+
+    @cached_property
+    def grid(self) -> Floats:
         """The grid, or the one mean of the network's own values."""
         return self.settings.means(self.network).mean(axis=1)
 
@@ -57,7 +70,7 @@ class Study:
             [distance, np.arange(len(distance)) - (np.cumsum(blocks) - blocks)[distance]], 1
         )
         grid = np.indices((self.realizations, len(self.settings.sigmas))).reshape(2, -1).T
-        networks = grid[(grid[:, 0] == 0) | (np.array(self.settings.sigmas)[grid[:, 1]] > 0)]
+        networks = grid[(grid[:, 0] == 0) | np.array(self.settings.random)[grid[:, 1]]]
         columns = np.repeat(networks, len(within), axis=0), np.tile(within, (len(networks), 1))
         return np.concatenate(columns, axis=1).astype(np.int32)
 
@@ -67,7 +80,7 @@ class Study:
         return np.minimum(left, self.group_size)
 
     def routes(self, groups: Groups) -> int:
-        return int(self.sizes(groups).sum()) * len(self.lambdas)
+        return int(self.sizes(groups).sum()) * len(self.grid)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -76,7 +89,7 @@ class Study:
         facts = [
             network.nodes,
             network.ends.tolist(),
-            _nullable(network.schmidt),
+            _nullable(network.own_values),
             self.settings.to_json(),
         ]
         return hashlib.sha256(json.dumps([*facts, self.group_size]).encode()).hexdigest()
@@ -84,7 +97,7 @@ class Study:
     def to_json(self) -> dict[str, Any]:
         network = self.network
         return {
-            "format_version": FORMAT_VERSION,
+            "format_version": self.settings.format_version,
             "settings": self.settings.to_json(),
             "realizations": self.realizations,
             "distances": self.distances,
@@ -96,7 +109,7 @@ class Study:
                 "name": network.name,
                 "nodes": network.nodes,
                 "ends": network.ends.tolist(),
-                "schmidt": _nullable(network.schmidt),
+                "schmidt": _nullable(network.own_values),
                 "positions": _nullable(network.positions),
                 "notes": network.notes,
             },
@@ -104,7 +117,7 @@ class Study:
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Study":
-        network = stored["network"]
+        network, settings = stored["network"], Settings.from_json(stored["settings"])
         return cls(
             Network(
                 network["name"],
@@ -113,8 +126,9 @@ class Study:
                 np.array(network["schmidt"], float),
                 None if network["positions"] is None else np.array(network["positions"], float),
                 tuple(network["notes"]),
+                model=settings.model,
             ),
-            Settings.from_json(stored["settings"]),
+            settings,
             stored["realizations"],
             tuple(stored["distances"]),
             tuple(stored["drawn"]),
@@ -137,7 +151,7 @@ class Study:
             changes.append(
                 f"the network {other.name} had other nodes or links, or another order of them"
             )
-        elif (changed := np.nan_to_num(own.schmidt) != np.nan_to_num(other.schmidt)).any():
+        elif (changed := np.nan_to_num(own.own_values) != np.nan_to_num(other.own_values)).any():
             link = own.link_name(int(changed.argmax()))
             changes.append(f"the network {other.name} had another value on the link {link}")
         return changes

@@ -5,7 +5,7 @@ import pytest
 import jaxperc
 from examples import graph_of, swapped
 from jaxperc.engine.search.paper import local_tables
-from jaxperc_kernels.physics import algebra
+from jaxperc_kernels.physics import pure
 from jaxperc_kernels.physics.protocol import DISTILL, EMPTY, SWAP
 from jaxperc_kernels.search.paper import local
 from jaxperc_kernels.search.prune import prune

@@ -5,7 +5,7 @@ import pytest
 from jaxperc_kernels.batching.lanes import NONE, best_row, records
 from jaxperc_kernels.batching.queue import run_queue
 from jaxperc_kernels.batching.shortest import FAR
-from jaxperc_kernels.search.ears import COST_SHIFT, start_distances
+from jaxperc_kernels.search.growth.ears import COST_SHIFT, start_distances
 
 
 @pytest.mark.parametrize(("count", "refill_cost"), [(0, 1), (3, 0), (40, 0.5), (40, 50)])

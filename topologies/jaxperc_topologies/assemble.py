@@ -11,8 +11,9 @@ from jaxperc_topologies.coordinates import drawing_positions, great_circle_km, r
 from jaxperc_topologies.errors import InputError, listing
 from jaxperc_topologies.limits import check_size
 from jaxperc_topologies.network import Network
+from jaxperc_topologies.options import ReadOptions
 from jaxperc_topologies.records import Records, attribute
-from jaxperc_topologies.values import Columns, ValueOptions, link_values
+from jaxperc_topologies.values import Columns, link_values
 
 
 def _node_names(records: Records) -> tuple[list[str], dict[str, tuple[str, ...]]]:
@@ -36,20 +37,20 @@ def _node_names(records: Records) -> tuple[list[str], dict[str, tuple[str, ...]]
     return names, {label: tuple(group) for label, group in repeated.items()}
 
 
-def _return_arcs(ends: Ints, schmidt: Floats) -> dict[int, int]:
+def _return_arcs(ends: Ints, values: Floats) -> dict[int, int]:
     """For each arc that repeats an earlier one in the other direction, that earlier one."""
     waiting: dict[Hashable, list[int]] = defaultdict(list)
     partner = {}
     for link, (a, b) in enumerate(ends.tolist()):
         if arcs := waiting[b, a]:
-            partner[link] = next((arc for arc in arcs if schmidt[arc] == schmidt[link]), arcs[0])
+            partner[link] = next((arc for arc in arcs if values[arc] == values[link]), arcs[0])
             arcs.remove(partner[link])
         else:
             waiting[a, b].append(link)
     return partner
 
 
-def assemble(name: str, records: Records, options: ValueOptions) -> Network:
+def assemble(name: str, records: Records, options: ReadOptions) -> Network:
     check_size(name, len(records.nodes), len(records.links))
     names, repeated = _node_names(records)
     index = {key: number for number, key in enumerate(records.nodes)}
@@ -78,26 +79,27 @@ def assemble(name: str, records: Records, options: ValueOptions) -> Network:
     coordinates, spans = read_coordinates(records.nodes.values()), None
     if coordinates is not None and coordinates.geographic:
         spans = great_circle_km(coordinates.points, ends)
-    schmidt, value_notes, advice = link_values(Columns(name, links, describe), options, spans)
+    values, value_notes, advice, model = link_values(Columns(name, links, describe), options, spans)
     notes += value_notes
     if coordinates and coordinates.assumed and any("great-circle" in note for note in value_notes):
         notes.append("Node positions were taken as longitude, then latitude.")
 
     keep = np.ones(len(links), bool)
     if records.directed:
-        partner = _return_arcs(ends, schmidt)
+        partner = _return_arcs(ends, values)
         back, forth = np.array(list(partner), int), np.array(list(partner.values()), int)
         notes.append(
             f"The graph is directed: {len(back)} pairs of opposite arcs are one link each."
         )
-        if unequal := int((np.abs(schmidt[back] - schmidt[forth]) > 0).sum()):
+        if unequal := int((np.abs(values[back] - values[forth]) > 0).sum()):
             notes.append(f"{unequal} of those pairs differ in value. The worse value was kept.")
-        schmidt[forth], keep[back] = np.fmax(schmidt[forth], schmidt[back]), False
-    ends, schmidt = ends[keep], schmidt[keep]
+        worse = np.fmax if model == "pure" else np.fmin
+        values[forth], keep[back] = worse(values[forth], values[back]), False
+    ends, values = ends[keep], values[keep]
     if parallel := len(ends) - len(np.unique(np.sort(ends, axis=1), axis=0)):
         notes.append(f"{parallel} parallel link(s) count as resources of their own.")
     positions = None if coordinates is None else drawing_positions(coordinates)
-    asked = options != ValueOptions()
+    asked = options.asks_for_values
     return Network(
-        name, tuple(names), ends, schmidt, positions, tuple(notes), advice, asked, repeated
+        name, tuple(names), ends, values, positions, tuple(notes), advice, asked, repeated, model
     )

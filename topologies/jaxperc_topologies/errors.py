@@ -11,3 +11,8 @@ def listing(items: Sequence[str], most: int = 5) -> str:
     """The first few items, for a message."""
     rest = f" and {len(items) - most} more" if len(items) > most else ""
     return ", ".join(items[:most]) + rest
+
+
+def printable(text: str) -> str:
+    """Text that can be encoded, even if it came from a file name that is not UTF-8."""
+    return text.encode(errors="replace").decode()

@@ -2,13 +2,14 @@
 
 import difflib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from jaxperc_topologies.arrays import Floats, Ints
 from jaxperc_topologies.errors import InputError, listing
+from jaxperc_topologies.limits import check_size
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,18 +20,39 @@ class Network:
     nodes: tuple[str, ...]
     ends: Ints
     """The two node indices of each link."""
-    schmidt: Floats
-    """Each link's Schmidt value, or NaN where it has none."""
+    own_values: Floats
+    """Each link's Schmidt value or fidelity, or NaN where it has none."""
     positions: Floats | None = None
     """Drawing coordinates of each node, or NaN where it has none."""
     notes: tuple[str, ...] = ()
     """What was assumed or dropped in reading."""
-    advice: str = "Give every link one value with --lambda (--lambdas in a sweep)."
+    advice: str = (
+        "Give every link one value with --lambda or --fidelity "
+        "(--lambdas or --fidelities in a sweep)."
+    )
     """How to give a value to the links that have none."""
     expects_values: bool = False
     """Whether values were asked for, so that having none is an error and not a bare topology."""
     repeated: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """For each label that several nodes share, the names they were given."""
+    model: str = "pure"
+    """Or "werner", if the values are fidelities."""
+
+    @property
+    def quantity(self) -> str:
+        return "Schmidt value" if self.model == "pure" else "fidelity"
+
+    def with_copies(self, copies: int) -> "Network":
+        """Every link as this many parallel ones, which follow one another."""
+        if copies == 1:
+            return self
+        check_size(f"{self.name} with --copies {copies}", len(self.nodes), self.links * copies)
+        return replace(
+            self,
+            name=f"{self.name} ×{copies}",
+            ends=np.repeat(self.ends, copies, axis=0),
+            own_values=np.repeat(self.own_values, copies),
+        )
 
     @property
     def links(self) -> int:
@@ -56,16 +78,24 @@ class Network:
             hint = f"Its nodes are {listing([repr(known) for known in self.nodes])}."
         raise InputError(f"Unknown node {name!r} in {self.name}. {hint}")
 
+    def find_two(self, source: object, target: object) -> tuple[int, int]:
+        ends = self.find(source), self.find(target)
+        if ends[0] == ends[1]:
+            raise InputError(
+                f"Source and target are the same node, {str(source)!r}. Give two different nodes."
+            )
+        return ends
+
     def link_name(self, link: int) -> str:
         return " – ".join(self.nodes[end] for end in self.ends[link])
 
     def values(self) -> Floats:
-        """The links' own Schmidt values. It is an error if any link has none."""
-        missing = np.flatnonzero(np.isnan(self.schmidt))
+        """The links' own values. It is an error if any link has none."""
+        missing = np.flatnonzero(np.isnan(self.own_values))
         if missing.size:
             names = listing([self.link_name(link) for link in missing.tolist()])
             raise InputError(
-                f"{missing.size} of the {self.links} links of {self.name} have no Schmidt value "
+                f"{missing.size} of the {self.links} links of {self.name} have no {self.quantity} "
                 f"({names}). {self.advice}"
             )
-        return self.schmidt
+        return self.own_values

@@ -1,6 +1,7 @@
 """Open whatever names a network: a built-in topology, a file or a networkx graph."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -10,15 +11,15 @@ from jaxperc_topologies import catalog
 from jaxperc_topologies.assemble import assemble
 from jaxperc_topologies.errors import InputError
 from jaxperc_topologies.network import Network
+from jaxperc_topologies.options import ReadOptions
 from jaxperc_topologies.readers import read_file
 from jaxperc_topologies.records import from_graph
-from jaxperc_topologies.values import ValueOptions
 
 Source: TypeAlias = str | os.PathLike[str] | nx.Graph
 
 
-def open_network(source: Source, options: ValueOptions | None = None) -> Network:
-    options = options or ValueOptions()
+def open_network(source: Source, options: ReadOptions | None = None) -> Network:
+    options = options or ReadOptions()
     options.check()
     if isinstance(source, nx.Graph):
         return assemble(
@@ -34,6 +35,8 @@ def open_network(source: Source, options: ValueOptions | None = None) -> Network
     if not isinstance(source, str) or os.sep in text or (":" not in text and "." in text):
         raise InputError(f"There is no file {text!r}.")
     network = catalog.build(text)
-    if options != ValueOptions():
-        raise InputError(f"{text} is built in, and has no columns or lengths. Use --lambda.")
-    return network
+    if options.asks_for_values:
+        raise InputError(
+            f"{text} is built in, and has no columns or lengths. Use --lambda or --fidelity."
+        )
+    return replace(network, model=options.model or "pure")

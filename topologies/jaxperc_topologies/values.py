@@ -1,8 +1,7 @@
-"""Each link's Schmidt value, from whichever of its attributes gives one."""
+"""Each link's Schmidt value or fidelity, from whichever of its attributes gives one."""
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from jaxperc_topologies.arrays import Floats
 from jaxperc_topologies.errors import InputError, listing
 from jaxperc_topologies.numbers import AmbiguousNumber, parse_number, uses_decimal_comma
+from jaxperc_topologies.options import ReadOptions
 from jaxperc_topologies.records import LinkRecord, is_blank, plain
 
 
@@ -18,7 +18,7 @@ class Quantity(NamedTuple):
     usual_names: tuple[str, ...]
     low: float
     high: float
-    to_schmidt: Callable[[Floats], Floats]
+    to_value: Callable[[Floats], Floats]
 
 
 QUANTITIES = {
@@ -35,7 +35,11 @@ QUANTITIES = {
     "concurrence": Quantity(
         "concurrence", ("concurrence", "conc", "c"), 0, 1, lambda c: (1 + np.sqrt(1 - c**2)) / 2
     ),
+    "fidelity": Quantity(
+        "fidelity", ("fidelity", "linkfidelity", "fid", "f"), 0.25, 1, lambda fidelity: fidelity
+    ),
 }
+PURE_QUANTITIES = ("schmidt", "entanglement", "concurrence")
 
 _LENGTH_WORDS = ("length", "distance", "dist", "len", "fibrelength", "fiberlength", "linklength")
 _UNITS = {
@@ -53,46 +57,21 @@ LENGTH = Quantity("length", tuple(KM_PER_UNIT), 0, math.inf, lambda length: leng
 
 MISSING = {"", "-", "na", "n/a", "#n/a", "none", "null", "?"}
 
-FLAGS = "--schmidt-column, --entanglement-column, --concurrence-column or --length-column"
-
-
-@dataclass(frozen=True)
-class ValueOptions:
-    """Where link values come from. With nothing set, columns are found by their usual names."""
-
-    schmidt_column: str | None = None
-    entanglement_column: str | None = None
-    concurrence_column: str | None = None
-    length_column: str | None = None
-    decay_length: float | None = None
-
-    def named(self) -> dict[str, str]:
-        columns = {key: getattr(self, f"{key}_column") for key in QUANTITIES}
-        return {key: column for key, column in columns.items() if column is not None}
-
-    def check(self) -> None:
-        sources = [f"--{key}-column" for key in self.named()]
-        if self.decay_length is not None:
-            sources.append("--decay-length")
-            if (
-                not isinstance(self.decay_length, int | float)
-                or not 0 < self.decay_length < math.inf
-            ):
-                raise InputError(
-                    f"--decay-length must be a positive number of km, not {self.decay_length}."
-                )
-        elif self.length_column is not None:
-            raise InputError(
-                "--length-column needs --decay-length KM, to turn lengths into values."
-            )
-        if len(sources) > 1:
-            raise InputError(f"{' and '.join(sources)} each give the link values. Use one.")
+LEVEL = {
+    "pure": "--lambda (--lambdas in a sweep)",
+    "werner": "--fidelity (--fidelities in a sweep)",
+}
+FLAGS = (
+    "--schmidt-column, --entanglement-column, --concurrence-column, --fidelity-column or "
+    "--length-column"
+)
 
 
 class LinkValues(NamedTuple):
-    schmidt: Floats
+    values: Floats
     notes: list[str]
     advice: str
+    model: str
 
 
 class Columns:
@@ -163,7 +142,7 @@ class Columns:
         return merged
 
 
-def _from_lengths(columns: Columns, options: ValueOptions, spans: Floats | None) -> LinkValues:
+def _from_lengths(columns: Columns, options: ReadOptions, spans: Floats | None) -> LinkValues:
     named = options.length_column
     keys = columns.called(LENGTH.usual_names) if named is None else columns.require(named)
     readings = {key: columns.read(key, LENGTH) * KM_PER_UNIT.get(plain(key), 1) for key in keys}
@@ -176,46 +155,81 @@ def _from_lengths(columns: Columns, options: ValueOptions, spans: Floats | None)
         length = np.where(filled, spans, length)
         notes.append(f"{filled.sum()} lengths are great-circle distances between coordinates.")
     assert options.decay_length is not None
-    notes.append(f"Link entanglement is exp(−length / {options.decay_length:g} km).")
+    model, decay = options.model or "pure", np.exp(-length / options.decay_length)
+    decaying = "Link entanglement" if model == "pure" else "The Werner parameter p = (4F − 1)/3"
+    notes.append(f"{decaying} is exp(−length / {options.decay_length:g} km).")
     advice = (
         "They have no length, and no coordinates at both ends. Add those to the file, name a "
-        "column of lengths with --length-column, or give every link one value with --lambda "
-        "(--lambdas in a sweep)."
+        f"column of lengths with --length-column, or give every link one value with {LEVEL[model]}."
     )
-    return LinkValues(1 - np.exp(-length / options.decay_length) / 2, notes, advice)
+    return LinkValues(
+        1 - decay / 2 if model == "pure" else (1 + 3 * decay) / 4, notes, advice, model
+    )
 
 
-def link_values(columns: Columns, options: ValueOptions, spans: Floats | None) -> LinkValues:
-    """The links' Schmidt values, NaN where they have none. `spans` are lengths from coordinates."""
-    if options.decay_length is not None:
-        return _from_lengths(columns, options, spans)
+def _usual(columns: Columns, kinds: Sequence[str]) -> dict[str, str]:
+    """The columns that go by the usual names of these quantities, and what each holds."""
+    found = {key: kind for kind in kinds for key in columns.called(QUANTITIES[kind].usual_names)}
+    # A one-letter name may mean anything, so it counts only when nothing clearer is there.
+    return {key: kind for key, kind in found.items() if plain(key) not in ("e", "c", "f")} or found
+
+
+def _sources(columns: Columns, options: ReadOptions) -> tuple[str, dict[str, str], list[str]]:
+    """The model, the columns that give its values, and notes on those that do not."""
     if named := options.named():
         sources = {key: kind for kind, column in named.items() for key in columns.require(column)}
-    else:
-        found = {kind: columns.called(QUANTITIES[kind].usual_names) for kind in QUANTITIES}
-        sources = {key: kind for kind, keys in found.items() for key in keys}
-        # A one-letter name may mean anything, so it counts only when nothing clearer is there.
-        sources = {k: kind for k, kind in sources.items() if plain(k) not in ("e", "c")} or sources
+        notes = [
+            f"{key!r} is named like a fidelity, but is read as a pure state's "
+            f"{QUANTITIES[kind].noun}, as asked. For Werner states use --fidelity-column."
+            for key, kind in sources.items()
+            if kind != "fidelity" and ("fid" in plain(key) or plain(key) == "f")
+        ]
+        return "werner" if "fidelity" in named else "pure", sources, notes
+    pure, werner = _usual(columns, PURE_QUANTITIES), _usual(columns, ["fidelity"])
+    clear = [key for key in werner if plain(key) != "f"]
+    if options.model == "werner" or (options.model is None and clear and not pure):
+        return "werner", werner, [f"{key!r} is for pure states, and was not used." for key in pure]
+    return (
+        "pure",
+        pure,
+        [f"{key!r} was not used. For Werner states add --model werner." for key in clear],
+    )
+
+
+def _advice(columns: Columns, model: str, spans: Floats | None, weights: list[str]) -> str:
+    """How to give values to the links of a file that has none."""
+    level, column = (
+        f"every link one value with {LEVEL[model]}",
+        "lambda" if model == "pure" else "fidelity",
+    )
+    if weights:
+        return (
+            f"{weights[0]!r} is ambiguous: say what it is with {FLAGS} (the last with "
+            f"--decay-length), as in --{'schmidt' if model == 'pure' else column}-column "
+            f"{plain(weights[0])}. Or give {level}."
+        )
+    if columns.called(LENGTH.usual_names) or spans is not None:
+        return f"Give {level}, or derive the values from the links' lengths with --decay-length KM."
+    return f"Give {level}, add a {column!r} column, or name a column with {FLAGS}."
+
+
+def link_values(columns: Columns, options: ReadOptions, spans: Floats | None) -> LinkValues:
+    """The links' values, NaN where they have none. `spans` are lengths from coordinates."""
+    if options.decay_length is not None:
+        return _from_lengths(columns, options, spans)
+    model, sources, notes = _sources(columns, options)
     readings = {
-        key: QUANTITIES[kind].to_schmidt(columns.read(key, QUANTITIES[kind]))
+        key: QUANTITIES[kind].to_value(columns.read(key, QUANTITIES[kind]))
         for key, kind in sources.items()
     }
-    notes = [
+    notes += [
         f"{key!r} is read as each link's {QUANTITIES[kind].noun}."
         for key, kind in sources.items()
         if key != "lambda"
     ]
-    advice = "Give every link one value with --lambda (--lambdas in a sweep)"
-    if sources:
-        advice += ", or fill them in."
-    elif weights := columns.called(("weight", "value", "w", "column3")):
-        notes.append(f"{weights[0]!r} is ambiguous, and was not used.")
-        advice = (
-            f"{weights[0]!r} is ambiguous: say what it is with {FLAGS} (the last with "
-            f"--decay-length), as in --schmidt-column {plain(weights[0])}. Or g{advice[1:]}."
-        )
-    elif columns.called(LENGTH.usual_names) or spans is not None:
-        advice += ", or derive the values from the links' lengths with --decay-length KM."
-    else:
-        advice += f", add a 'lambda' column, or name a column with {FLAGS}."
-    return LinkValues(columns.agreed(readings, FLAGS), notes, advice)
+    advice = f"Give every link one value with {LEVEL[model]}, or fill them in."
+    if not sources:
+        weights = columns.called(("weight", "value", "w", "column3"))
+        notes += [f"{key!r} is ambiguous, and was not used." for key in weights[:1]]
+        advice = _advice(columns, model, spans, weights)
+    return LinkValues(columns.agreed(readings, FLAGS), notes, advice, model)

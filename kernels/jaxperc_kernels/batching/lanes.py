@@ -38,6 +38,13 @@ def look_up(table: Shaped[Array, "rows ..."], index: Int[Array, "..."]) -> Array
     return table.at[index].get(mode="clip", wrap_negative_indices=False)
 
 
+def entry_of(table: Shaped[Array, "rows columns"], row: Array, column: Array) -> Array:
+    """Entries of a table that all lanes share."""
+    if table.size >= 2**31:
+        return table.at[row, column].get(mode="clip", wrap_negative_indices=False)
+    return look_up(table.reshape(-1), row * table.shape[1] + column)
+
+
 def records(fields: T) -> Callable[[Index], T]:
     """A look-up in many 32-bit fields of one length, which takes one gather and not one each."""
     leaves, structure = jax.tree.flatten(fields)

@@ -9,10 +9,10 @@ from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Int
 
 from jaxperc_kernels.batching.lanes import NONE, Index, Mask
+from jaxperc_kernels.batching.loops import store, while_loop
 
 State = TypeVar("State")
 Result = TypeVar("Result")
@@ -51,15 +51,11 @@ def run_queue(
             )
 
         patience = jnp.int32(max(refill_cost * len(job), 1))
-        state, _ = lax.while_loop(
-            lambda carry: carry[1] > 0, advance, (load(state, job, fresh), patience)
+        state, _ = while_loop(
+            "step", lambda carry: carry[1] > 0, advance, (load(state, job, fresh), patience)
         )
         row = jnp.where(finished(state), job, NONE)
-        results = jax.tree.map(
-            lambda kept, new: kept.at[row].set(new, mode="drop", wrap_negative_indices=False),
-            results,
-            result(state),
-        )
+        results = store(results, row, result(state))
         job = jnp.where(finished(state), NONE, job)
         return state, job, started, results
 
@@ -68,4 +64,4 @@ def run_queue(
 
     empty = jax.tree.map(lambda x: jnp.zeros((capacity, *x.shape[1:]), x.dtype), result(idle))
     no_job = jnp.full(finished(idle).shape, NONE, jnp.int32)
-    return lax.while_loop(unfinished, turn, (idle, no_job, jnp.int32(0), empty))[3]
+    return while_loop("refill", unfinished, turn, (idle, no_job, jnp.int32(0), empty))[3]

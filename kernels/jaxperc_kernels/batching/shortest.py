@@ -7,10 +7,10 @@ from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Int
 
 from jaxperc_kernels.batching.lanes import NONE, Index, apart, look_up, pick, rows
+from jaxperc_kernels.batching.loops import in_batches, single, store, take, while_loop
 
 FAR = (1 << 30) - 1
 """The cost of a link that cannot be used. Two such costs add without overflow."""
@@ -30,6 +30,11 @@ class Graph(NamedTuple):
     def nodes(self) -> int:
         return self.node.shape[1] - len(self.owner)
 
+    @property
+    def own(self) -> Int[Array, "rows"]:
+        """The node that each row belongs to."""
+        return jnp.concatenate([jnp.arange(self.nodes, dtype=jnp.int32), self.owner])
+
 
 def least_per_node(graph: Graph, offers: list[Int[Array, "rows lanes"]]) -> Distances:
     """The least of the offers that each node gets, one from each column of the table."""
@@ -45,24 +50,56 @@ def _offers(graph: Graph, cost: Costs, distance: Distances) -> list[Int[Array, "
 
 
 def relax(
-    graph: Graph, cost: Costs, start: Distances, limit: Index, goal: Index | None = None
+    graph: Graph,
+    cost: Costs,
+    start: Distances,
+    limit: Index,
+    goal: Index | None = None,
+    hops: Index | None = None,
 ) -> Distances:
     """The least of `start` plus path cost at every node, or FAR where that is above `limit`.
 
-    A lane with a `goal` stops early: only distances up to that of its goal are then right.
+    A lane with a `goal` stops early: only distances up to that of its goal are then right. `hops`
+    limits the links of a path.
     """
 
-    def sweep(carry: tuple[Distances, Array]) -> tuple[Distances, Array]:
+    def sweep(distance: Distances, number: Array) -> Distances:
         # Tied to the loop, or XLA would spread the costs into a table too large for the cache.
-        distance, own_cost = apart((carry[0], cost))
-        most = limit
+        distance, own_cost = apart((distance, cost))
+        most = limit if hops is None else jnp.where(number < hops, limit, NONE)
         if goal is not None:
-            most = apart(jnp.where(goal == NONE, limit, jnp.minimum(limit, pick(distance, goal))))
+            most = jnp.where(goal == NONE, most, jnp.minimum(most, pick(distance, goal)))
         offer = least_per_node(graph, _offers(graph, own_cost, distance))
-        nearer = apart(jnp.minimum(distance, jnp.where(offer <= most[None], offer, FAR)))
-        return nearer, (distance - nearer).max(axis=0).max() > 0
+        return apart(jnp.minimum(distance, jnp.where(offer <= apart(most)[None], offer, FAR)))
 
-    return lax.while_loop(lambda carry: carry[1], sweep, (start, jnp.array(True)))[0]
+    def twice(carry: tuple[Distances, Array, Array]) -> tuple[Distances, Array, Array]:
+        # Two sweeps write back to where they began, which saves a copy and a test.
+        near = sweep(carry[0], carry[1])
+        nearer = sweep(near, carry[1] + 1)
+        moved = (near - nearer).max(axis=0) > 0
+        return (
+            nearer,
+            carry[1] + 2,
+            (moved if hops is None else moved & (carry[1] + 2 < hops)).any(),
+        )
+
+    first = start, jnp.int32(0), jnp.array(True)
+    return while_loop("relax", lambda carry: carry[2], twice, first)[0]
+
+
+@single
+def hop_distances(graph: Graph, links: int, source: Index, target: Index, lanes: int) -> Index:
+    """The fewest links between two nodes, or zero if there is no path."""
+    lanes = min(max(lanes, 8), len(source))
+    cost = jnp.broadcast_to(jnp.where(rows(links + 1) < links, 1, FAR), (links + 1, lanes))
+
+    def batch(items: Index, distances: Index) -> Index:
+        near, far = take((source, target), items)
+        start = jnp.where(rows(graph.nodes) == far[None], 0, FAR)
+        distance = pick(relax(graph, cost, start, 0 * near + FAR - 1, near), near)
+        return store(distances, items, jnp.where(distance < FAR, distance, 0))
+
+    return in_batches("distances", batch, jnp.zeros_like(source), source >= 0, lanes)
 
 
 def way_back(graph: Graph, cost: Costs, distance: Distances) -> Int[Array, "nodes lanes"]:

@@ -1,36 +1,33 @@
 """Protocols as arrays, and their replay.
 
 A protocol is a postfix program for a stack of entangled states. A token that is not negative
-pushes that link. SWAP and DISTILL replace the top two states by one. EMPTY does nothing.
+pushes that link. SWAP and DISTILL replace the top two states by one, in series or in parallel.
+EMPTY does nothing.
 """
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxperc_kernels.batching.lanes import look_up
-from jaxperc_kernels.physics.algebra import Values, distill, swap
+from jaxperc_kernels.batching.lanes import Values, look_up
+from jaxperc_kernels.batching.loops import repeat, store, take, varying
+from jaxperc_kernels.physics.rules import Rules, Tally, unentangled
 
 EMPTY, SWAP, DISTILL = -1, -2, -3
 
 Programs = Int[Array, "protocols tokens"]
 
 
-def stack_change(token: Int[Array, "..."]) -> Int[Array, "..."]:
-    return (token >= 0).astype(jnp.int32) - (token < EMPTY)
+def link_counts(programs: Programs) -> Int[Array, "protocols"]:
+    return (programs >= 0).sum(axis=-1, dtype=jnp.int32)
 
 
 def stack_depth(programs: Int[np.ndarray, "... tokens"]) -> int:
-    """A `depth` that is enough to replay these programs, rounded up so that it seldom varies."""
+    """A depth that is enough to replay these programs, rounded up so that it seldom varies."""
     change = (programs >= 0).astype(np.int8) - (programs < EMPTY)
     return max(32, 1 << int(np.cumsum(change, axis=-1, dtype=np.int32).max()).bit_length())
-
-
-def apply(token: Int[Array, "..."], link: Values, below: Values, top: Values) -> Values:
-    """The imperfection on top of the stack after one token."""
-    joined = jnp.where(token == SWAP, swap(below, top), distill(below, top))
-    return jnp.where(token >= 0, link, jnp.where(token == EMPTY, top, joined))
 
 
 def squeeze(programs: Programs, width: int) -> Programs:
@@ -41,34 +38,79 @@ def squeeze(programs: Programs, width: int) -> Programs:
     return empty.at[jnp.arange(len(programs))[:, None], place].set(programs, mode="drop")
 
 
-def replay(
+def empty_stack(rules: Rules, depth: int, shape: tuple[int, int], dtype: np.dtype) -> Tally:
+    """Room for `depth` states of [protocols, points]. Half a program's tokens is always enough."""
+    return rules.tally(jnp.zeros((depth * shape[0], shape[1]), dtype))
+
+
+def _run(
+    rules: Rules,
+    stack: Tally,
+    carried: tuple[Array, Tally],
+    token: Int[Array, "protocols"],
+    link: Float[Array, "protocols points"],
+) -> tuple[Tally, tuple[Array, Tally]]:
+    """One token of every program. The top of the stack is carried beside it, with its height."""
+    (height, top), protocol = carried, jnp.arange(len(token), dtype=jnp.int32)
+    stack = store(stack, jnp.where(token >= 0, height * len(token) + protocol, -1), top)
+    below, kind = take(stack, (height - 1) * len(token) + protocol), token[:, None]
+
+    def after(pushed: Values, series: Values, parallel: Values, same: Values) -> Values:
+        joined = jnp.where(kind == SWAP, series, parallel)
+        return jnp.where(kind >= 0, pushed, jnp.where(kind == EMPTY, same, joined))
+
+    options = rules.tally(link), rules.series(below, top), rules.parallel(below, top), top
+    return stack, (height + (token >= 0) - (token < EMPTY), jax.tree.map(after, *options))
+
+
+def _beginning(rules: Rules, protocols: int, like: Array) -> tuple[Array, Tally]:
+    """A program with no links makes no entanglement."""
+    nothing = jnp.full((protocols, like.shape[-1]), unentangled(rules), like.dtype)
+    return jnp.zeros(protocols, jnp.int32), rules.tally(nothing)
+
+
+def replay_on_grid(
+    rules: Rules,
     programs: Programs,
     first_link: Int[Array, "protocols"],
     imperfection: Float[Array, "links points"],
-    *,
-    depth: int,
-    differentiable: bool = False,
-) -> Float[Array, "protocols points"]:
-    """The imperfection that each squeezed program reaches at each point of a grid.
+    stack: Tally,
+) -> tuple[Tally, Tally]:
+    """What each squeezed program reaches at each point, and the stack, for the next call to use.
 
-    `imperfection` may stack several networks: a program's link 0 is in row `first_link`. The stack
-    holds `depth` states. Reverse-mode differentiation needs a loop of fixed length, so with
-    `differentiable` it runs through the padding too.
+    `imperfection` may stack several networks: a program's link 0 is in row `first_link`.
     """
-    protocol = jnp.arange(len(programs), dtype=jnp.int32)
     tokens = programs.T
 
-    def run(index: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        stack, height, top = carry
-        token = tokens[index]
-        push = jnp.where(token >= 0, height * len(programs) + protocol, len(stack))
-        stack = stack.at[push].set(top, mode="drop", wrap_negative_indices=False)
-        below = look_up(stack, (height - 1) * len(programs) + protocol)
-        top = apply(token[:, None], look_up(imperfection, first_link + token), below, top)
-        return stack, height + stack_change(token), top
+    def turn(index: Array, carry: tuple) -> tuple:
+        token = look_up(tokens, index)
+        return _run(rules, *carry, token, look_up(imperfection, first_link + token))
 
-    top = jnp.zeros((len(programs), imperfection.shape[1]), imperfection.dtype)
-    stack = jnp.zeros((depth * len(programs), imperfection.shape[1]), imperfection.dtype)
     longest = (programs != EMPTY).sum(axis=1, dtype=jnp.int32).max()
-    end = len(tokens) if differentiable else longest
-    return lax.fori_loop(0, end, run, (stack, jnp.zeros_like(protocol), top))[2]
+    start = stack, _beginning(rules, len(programs), imperfection)
+    stack, (_, top) = repeat("replay", longest, turn, start)
+    return top, stack
+
+
+def replay(
+    rules: Rules,
+    programs: Programs,
+    links: Float[Array, "protocols links points"],
+    depth: int | None = None,
+) -> Tally:
+    """What each program reaches on link values of its own, as [protocols, points].
+
+    This can be differentiated, so it runs through the padding too. Each program reads its own row
+    and a link at most once, so no two terms of a gradient meet in a scatter, and it repeats bit for
+    bit on a GPU.
+    """
+    pushed = jnp.take_along_axis(links, programs[..., None], axis=1, mode="clip")
+    tokens, pushed = programs.T, pushed.swapaxes(0, 1)
+    shape = len(programs), links.shape[2]
+    stack = empty_stack(rules, depth or len(tokens) // 2 + 1, shape, links.dtype)
+
+    def turn(carry: tuple, inputs: tuple[Array, Array]) -> tuple[tuple, None]:
+        return varying(_run(rules, *carry, *inputs)), None
+
+    start = varying((stack, _beginning(rules, len(programs), links)))
+    return lax.scan(turn, start, (tokens, pushed))[0][1][1]

@@ -1,15 +1,27 @@
 """Take a shortest path, remove it, repeat, and distil them all."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxperc_kernels.batching.lanes import NONE, Index, Mask, Real, pick, put, rows
+from jaxperc_kernels.batching.loops import (
+    in_batches,
+    narrowed,
+    repeat,
+    single,
+    store,
+    take,
+    while_loop,
+)
 from jaxperc_kernels.batching.shortest import FAR, Costs, Graph, follow, relax, way_back
-from jaxperc_kernels.physics.algebra import distill_weights
 from jaxperc_kernels.physics.protocol import DISTILL, EMPTY, SWAP, Programs
+from jaxperc_kernels.physics.rules import MAX_WEIGHT, Rules
+from jaxperc_kernels.search.problem import Found, Problem, Solver, Tasks, Weights, nothing_found
+from jaxperc_kernels.search.scoring import at_own_points
 
 
 class Bundle(NamedTuple):
@@ -20,21 +32,23 @@ class Bundle(NamedTuple):
     going: Mask
 
 
+@single
 def shortest_paths(
+    rules: Rules,
     graph: Graph,
-    source: Index,
-    target: Index,
-    most_links: Index,
-    by_links: Mask,
-    weights: Float[Array, "lanes padded_links"],
+    tasks: Tasks,
+    weight: Float[Array, "padded_links lanes"],
+    bare: Array,
 ) -> Programs:
-    """Distil paths until the result is perfect, none is left, or the next has too many links.
+    """Distil paths until the goal is met, none is left, or the next has too many links or harms.
 
-    A path's length is its weight, with ties going to fewer links, or where `by_links`, its links.
+    A path's length is its weight, with ties going to fewer links, or with `bare` its links.
     """
-    weight, size = weights.T, weights.shape[1]
-    units = jnp.where(by_links, 0, FAR / 2 / (weight.sum(axis=0) + 1e-20))
-    cost = jnp.where(rows(size) < size - 1, (weight * units[None]).astype(jnp.int32) + 1, FAR)
+    source, target, size = tasks.source, tasks.target, len(weight)
+    live = weight < MAX_WEIGHT
+    units = jnp.where(bare, 0, FAR / 2 / (jnp.where(live, weight, 0).sum(axis=0) + 1e-20))
+    usable = (live | bare) & (rows(size) < size - 1)
+    cost = jnp.where(usable, (weight * units[None]).astype(jnp.int32) + 1, FAR)
     start = jnp.where(rows(graph.nodes) == target[None], 0, FAR)
 
     def add_path(bundle: Bundle) -> Bundle:
@@ -57,22 +71,69 @@ def shortest_paths(
             )
 
         entry = jnp.where(bundle.going, pick(back, source), NONE)
-        path = lax.while_loop(
+        path = while_loop(
+            "lay",
             lambda carry: carry[0].max() > NONE,
             hop,
             (entry, bundle._replace(weight=jnp.zeros_like(bundle.weight))),
         )[1]
-        fits, later = (entry != NONE) & (path.links <= most_links), bundle.links > 0
-        joined = jnp.where(later, distill_weights(bundle.weight, path.weight), path.weight)
+        later = bundle.links > 0
+        joined = jnp.where(later, rules.join(bundle.weight, path.weight), path.weight)
+        fits = (
+            (entry != NONE) & (path.links <= tasks.most_links) & ~(later & (joined > bundle.weight))
+        )
         return Bundle(
             path.cost,
             put(path.tokens, 2 * path.links - 2, DISTILL, fits & later),
             jnp.where(fits, path.links, bundle.links),
             joined,
-            fits & (joined > 0),
+            fits & (joined > rules.goal_weight),
         )
 
     tokens = jnp.full((2 * size - 2, len(source)), EMPTY, jnp.int32)
-    empty = Bundle(cost, tokens, 0 * source, 0 * units, source != NONE)
-    bundle = lax.while_loop(lambda bundle: bundle.going.any(), add_path, empty)
+    empty = Bundle(cost, tokens, 0 * source, 0 * units, tasks.distance > 0)
+    bundle = while_loop("paths", lambda bundle: bundle.going.any(), add_path, empty)
     return jnp.where(rows(len(tokens)) < 2 * bundle.links[None] - 1, bundle.tokens, EMPTY).T
+
+
+def filled_in(
+    rules: Rules, graph: Graph, tasks: Tasks, weights: Weights, programs: Programs, first: int
+) -> Programs:
+    """Give empty programs the paths by weight, and failing that those of the fewest links, which
+    any limit on links allows. With `first` = 1 they get the latter at once."""
+
+    def attempt(number: Array, programs: Programs) -> Programs:
+        empty = programs[:, 0] == EMPTY
+        some = tasks._replace(distance=jnp.where(empty, tasks.distance, 0))
+        found = shortest_paths(narrowed(rules), graph, some, weights.T, number + first > 0)
+        return jnp.where(empty[:, None], found, programs)
+
+    return repeat("attempts", 2 - first, attempt, programs)
+
+
+@dataclass(frozen=True)
+class Paths(Solver):
+    def __call__(self, graph: Graph, problem: Problem) -> Found:
+        (count, points), weights = problem.shape, problem.weights()
+        tokens, lanes = 2 * problem.imperfection.shape[2], self.fitted_lanes(count * points)
+
+        def batch(routes: Index, found: Found) -> Found:
+            tasks = take(problem.tasks, routes // points)
+            row, empty = (
+                tasks.network * points + routes % points,
+                jnp.full((lanes, tokens), EMPTY, jnp.int32),
+            )
+            programs = filled_in(problem.rules, graph, tasks, take(weights, row), empty, 0)
+            new = at_own_points(problem, programs, row, self.keeps_programs)
+            return store(found, routes, new._replace(cut_short=None))  # type: ignore[arg-type]
+
+        blank = nothing_found(problem, tokens * self.keeps_programs)
+        flat = jax.tree.map(
+            lambda x: x.reshape(count * points, *x.shape[2:]),
+            blank._replace(cut_short=None),  # type: ignore[arg-type]
+        )
+        flat = in_batches(
+            "routes", batch, flat, jnp.repeat(problem.tasks.distance > 0, points), lanes
+        )
+        shaped = jax.tree.map(lambda x: x.reshape(count, points, *x.shape[1:]), flat)
+        return shaped._replace(cut_short=blank.cut_short)

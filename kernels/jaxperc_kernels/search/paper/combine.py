@@ -7,6 +7,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxperc_kernels.batching.lanes import NONE, apart, look_up
+from jaxperc_kernels.batching.loops import repeat, single
 from jaxperc_kernels.physics.protocol import DISTILL, EMPTY, SWAP, Programs, squeeze
 from jaxperc_kernels.search.paper.local import Local, clamp
 from jaxperc_kernels.search.paper.walks import (
@@ -74,6 +75,7 @@ def to_program(tag: Int[Array, "links"], sizes: tuple[int, ...]) -> Int[Array, "
     return jnp.where(used[:, None], jnp.stack(tokens, axis=1), EMPTY).reshape(-1)
 
 
+@single
 def paper_heuristic(
     local: Local,
     distance: Int[Array, "nodes nodes"],
@@ -100,4 +102,4 @@ def paper_heuristic(
         return programs.at[pair].set(squeeze(to_program(tag, sizes)[None], programs.shape[1])[0])
 
     empty = jnp.full((len(pairs.seed), 2 * len(imperfection)), EMPTY, jnp.int32)
-    return lax.fori_loop(0, count, conclude, empty)
+    return repeat("conclude", count, conclude, empty)

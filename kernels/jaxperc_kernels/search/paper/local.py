@@ -12,7 +12,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxperc_kernels.batching.lanes import NONE, Index, Mask, apart, look_up, rows
-from jaxperc_kernels.physics.algebra import MARGIN, swap
+from jaxperc_kernels.physics.pure import MARGIN, swap
 
 PERFECT = 0.5
 NO_ROUTE = 1.0

@@ -26,7 +26,7 @@ from jaxperc_kernels.batching.lanes import (
     scramble,
 )
 from jaxperc_kernels.batching.queue import run_queue
-from jaxperc_kernels.physics.algebra import imperfection, swap, weight
+from jaxperc_kernels.physics.pure import imperfection, swap, weight
 from jaxperc_kernels.search.paper import local as strategies
 from jaxperc_kernels.search.paper.local import (
     NO_ROUTE,

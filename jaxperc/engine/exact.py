@@ -4,17 +4,18 @@ Protocols are built up by size. One is kept only if it is the best on exactly it
 than every protocol on a part of them. Both operations are monotone, so nothing better is lost.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
-from jaxperc.engine.search.problem import Found, Problem, Search
-from jaxperc.engine.search.scoring import TIE, score_pointwise
-from jaxperc.runtime.threads import check_stop
+from jaxperc.engine.models import Model
 from jaxperc_kernels.physics.protocol import DISTILL, EMPTY, SWAP
+from jaxperc_kernels.search.problem import Found, Problem, Solver, Tasks
+from jaxperc_kernels.search.scoring import TIE, at_own_points
 from jaxperc_topologies.arrays import Floats, Ints
-from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.network import Network
 
 MAX_LINKS = 16
 BLOCK = 1 << 21
@@ -37,31 +38,34 @@ def _joined(parts: list[Protocols]) -> Protocols:
     return Protocols(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _combinations(known: Protocols, left: np.ndarray, right: np.ndarray, node: int) -> Protocols:
+def _combinations(
+    model: Model, known: Protocols, left: np.ndarray, right: np.ndarray, node: int
+) -> Protocols:
     """Every way to join a left and a right protocol that both end at the node and share no link."""
     first, second = np.nonzero((known.links[left, None] & known.links[right]) == 0)
     left, right = left[first], right[second]
     one, other = (known.low[side] + known.high[side] - node for side in (left, right))
     a, b, parallel = known.imperfection[left], known.imperfection[right], one == other
     other = np.where(parallel, node, other)
-    distilled = np.maximum((a + 0.5) * (b + 0.5) - 0.5, 0)
+    # A purification keeps the better of its inputs.
+    distilled, _ = model.parallel(np.minimum(a, b), np.maximum(a, b))
     return Protocols(
         np.minimum(one, other),
         np.maximum(one, other),
         known.links[left] | known.links[right],
-        np.where(parallel, distilled, np.sqrt(a**2 + b**2 * (1 - 4 * a**2))),
+        np.where(parallel, distilled, model.series(a, b)),
         np.where(parallel, DISTILL, SWAP),
         left,
         right,
     )
 
 
-def enumerate_protocols(ends: Ints, schmidt: Floats) -> Protocols:
+def enumerate_protocols(model: Model, ends: Ints, imperfection: Floats) -> Protocols:
     """All the protocols of a network that are worth their links, smallest first."""
     count, nodes = len(ends), np.unique(ends)
     link, sets = np.arange(count), np.arange(1 << count)
     low, high = np.sort(ends, axis=1).T
-    known = Protocols._make((low, high, 1 << link, schmidt - 0.5, link, link, link))
+    known = Protocols._make((low, high, 1 << link, imperfection, link, link, link))
 
     def pair_of(some: Protocols) -> np.ndarray:
         first, second = np.searchsorted(nodes, some.low), np.searchsorted(nodes, some.high)
@@ -82,9 +86,11 @@ def enumerate_protocols(ends: Ints, schmidt: Floats) -> Protocols:
                 if left.size == 0 or right.size == 0:
                     continue
                 for some in np.array_split(left, 1 + left.size * right.size // BLOCK):
-                    new = _combinations(known, some, right, node)
+                    new = _combinations(model, known, some, right, node)
                     held = within[new.links, pair_of(new)]
-                    keep = (new.imperfection < held - TIE) | ((new.imperfection == 0) & (held > 0))
+                    keep = (new.imperfection < held - TIE) | (
+                        (new.imperfection <= model.goal) & (held > model.goal)
+                    )
                     better.append(Protocols._make(field[keep] for field in new))
         if better:
             new = _joined(better)
@@ -105,32 +111,47 @@ def _program(known: Protocols, entry: int) -> list[int]:
     return [*_program(known, known.left[entry]), *_program(known, known.right[entry]), token]
 
 
-def best_program(known: Protocols, source: int, target: int, most_links: int) -> list[int]:
+def best_program(
+    model: Model, known: Protocols, source: int, target: int, most_links: int
+) -> list[int]:
     joins = (known.low == min(source, target)) & (known.high == max(source, target))
     entries = np.flatnonzero(joins & (np.bitwise_count(known.links) <= most_links))
-    values = known.imperfection[entries]
-    return _program(known, entries[np.argmax(values <= values.min() + TIE * (values.min() > 0))])
+    values, sizes = known.imperfection[entries], np.bitwise_count(known.links[entries])
+    enough = values <= (values.min() + TIE if values.min() > model.goal else model.goal)
+    return _program(known, entries[np.lexsort((values, sizes, ~enough))[0]])
 
 
-class Exact(Search):
-    chunk_routes = 2048
-    is_exhaustive = True
+@dataclass(frozen=True)
+class Enumerating(Solver):
+    """The one search that runs on the host, through a callback. Padding links have no ends."""
 
-    @classmethod
-    def check(cls, network: Network) -> None:
-        if network.links > MAX_LINKS:
-            raise InputError(
-                f"--method exact handles networks of up to {MAX_LINKS} links, and {network.name} "
-                f"has {network.links}. Use --method grow."
-            )
+    model: Model
 
-    def solve(self, problem: Problem) -> Found:
-        programs = np.full((*problem.shape, 2 * self.network.links), EMPTY, np.int32)
-        for realization, point, pairs in problem.networks():
-            check_stop()
-            known = enumerate_protocols(self.network.ends, problem.schmidt[realization, point])
-            for pair in pairs:
-                ends = problem.source[pair], problem.target[pair]
-                program = best_program(known, *ends, problem.most_links[pair])
-                programs[pair, point, : len(program)] = program
-        return score_pointwise(problem, programs.reshape(-1, programs.shape[2]), self.device)
+    def _programs(self, ends: Ints, words: np.ndarray, tasks: Tasks) -> Ints:
+        ends = np.asarray(ends)[np.asarray(ends)[:, 0] >= 0]
+        width = f"f{4 * words.shape[3]}"
+        values = np.ascontiguousarray(words).view(width)[:, :, : len(ends), 0].astype(float)
+        network, source, target, distance, most_links, _ = map(np.asarray, tasks)
+        programs = np.full((len(network), values.shape[1], 2 * MAX_LINKS), EMPTY, np.int32)
+        for number in np.unique(network[distance > 0]):
+            for point, imperfection in enumerate(values[number]):
+                known = enumerate_protocols(self.model, ends, imperfection)
+                for task in np.flatnonzero((network == number) & (distance > 0)):
+                    best = best_program(
+                        self.model, known, source[task], target[task], most_links[task]
+                    )
+                    programs[task, point, : len(best)] = best
+        return programs
+
+    def __call__(self, ends: Ints, problem: Problem) -> Found:
+        (count, points), values = problem.shape, problem.imperfection
+        # As 32-bit words, since the callback's thread may not have float64 on.
+        words = jax.lax.bitcast_convert_type(values, jnp.uint32).reshape(*values.shape, -1)
+        shape = jax.ShapeDtypeStruct((count, points, 2 * MAX_LINKS), jnp.int32)
+        programs = jax.pure_callback(self._programs, shape, ends, words, problem.tasks)
+        row = problem.tasks.network[:, None] * points + jnp.arange(points, dtype=jnp.int32)[None]
+        flat = at_own_points(
+            problem, programs.reshape(row.size, -1), row.ravel(), self.keeps_programs
+        )
+        found = jax.tree.map(lambda x: x.reshape(count, points, *x.shape[1:]), flat)
+        return found._replace(cut_short=found.cut_short[:, 0])

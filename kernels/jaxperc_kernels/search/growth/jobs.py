@@ -1,15 +1,15 @@
-"""What ear growth is given, and what it returns. A job is one sample."""
+"""What ear growth is given. A job is one sample."""
 
 from typing import NamedTuple
 
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float
 
-from jaxperc_kernels.batching.lanes import Index, Real
-from jaxperc_kernels.physics.protocol import Programs
+from jaxperc_kernels.batching.lanes import Index, Mask, Real
+from jaxperc_kernels.batching.shortest import Graph
+from jaxperc_kernels.physics.rules import Rules
 
 
 class Shape(NamedTuple):
-    lanes: int
     rows: int
     """Room for links and blocks in one protocol."""
     window: int
@@ -18,6 +18,16 @@ class Shape(NamedTuple):
     """More links than any shortest path has."""
     steps: int
     """The most steps for one growth."""
+    shares_links: bool = False
+    """Whether one link stands at several places of the graph, so that a path can meet it twice."""
+
+
+class Arena(NamedTuple):
+    """What all jobs share."""
+
+    rules: Rules
+    graph: Graph
+    weights: Float[Array, "networks padded_links"]
 
 
 class Style(NamedTuple):
@@ -33,6 +43,8 @@ class Style(NamedTuple):
     """How strongly the search prefers the far junctions of a chain."""
     reach: Real
     """An ear is sought up to the cost of this many average links."""
+    hops: Real
+    """And up to this many links."""
     thrift: Real
     """Ears are ranked by gain ÷ length to this power."""
     picky: Real
@@ -47,22 +59,27 @@ class Style(NamedTuple):
 
 class Jobs(NamedTuple):
     seed: Index
+    network: Index
+    """Its row of the arena's weights."""
     source: Index
     most_links: Index
     style: Style
 
 
-class Tables(NamedTuple):
-    """What a job reads as it goes."""
+class Samples(NamedTuple):
+    """Growths to run. Every field has one entry for each."""
 
-    weight: Float[Array, "jobs padded_links"]
-    favoured: Bool[Array, "jobs padded_links"]
-    waypoints: Int[Array, "jobs longest"]
-    """The nodes to lay the trunk through. The last is the target, and NONE follows it."""
-
-
-class Grown(NamedTuple):
-    programs: Programs
-    weight: Float[Array, "jobs"]
-    """Infinite where the trunk did not reach the target."""
-    cut_short: Bool[Array, "jobs"]
+    wanted: Mask
+    perfect: Mask
+    """Whether its point is perfect already."""
+    bare: Mask
+    """Whether it is only a path of the fewest links, unentangled ones included."""
+    target: Index
+    penalty: Real
+    """For a trunk from a guided walk, its penalty on imperfection; otherwise zero."""
+    paths: Index
+    """For a start from disjoint paths, how many; otherwise zero."""
+    wander: Real
+    """The size of the random factor on the costs of either start."""
+    toil: Index
+    jobs: Jobs

@@ -1,4 +1,4 @@
-"""The tables and shapes with which the default search sees a network."""
+"""The tables and shapes with which the searches see a network."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,9 +7,10 @@ import numpy as np
 from scipy.sparse import eye_array
 
 from jaxperc_kernels.batching.shortest import Graph
-from jaxperc_kernels.search.ears import MAX_WINDOW
-from jaxperc_kernels.search.guide import Hops
-from jaxperc_kernels.search.jobs import Shape
+from jaxperc_kernels.search.growth.ears import MAX_WINDOW
+from jaxperc_kernels.search.growth.guide import Hops
+from jaxperc_kernels.search.growth.jobs import Shape
+from jaxperc_kernels.search.paper.local import Local
 from jaxperc_topologies import distances, tables
 from jaxperc_topologies.arrays import Ints
 from jaxperc_topologies.network import Network
@@ -29,7 +30,7 @@ SMALL_NODES, SMALL_LINKS, SMALL_DEGREE = 16, 31, 12
 
 class Layout(NamedTuple):
     graph: Graph
-    hops: Hops
+    hops: Hops | None
     shape: Shape
     links: int
     """The network's links, and any that pad it."""
@@ -54,7 +55,7 @@ def _detours(network: Network, routes: tables.LocalRoutes, degree: np.ndarray) -
     return np.select([turn >= spare, turn < short], [0, 3], 4).astype(np.int32)
 
 
-def _shape(network: Network, lanes: int, thorough: bool) -> Shape:
+def _shape(network: Network, thorough: bool) -> Shape:
     matrix = distances.adjacency(network)
     span = distances.outskirts(matrix)[1]
     # A protocol has a row for each link, and one for each cycle that it closes.
@@ -65,10 +66,10 @@ def _shape(network: Network, lanes: int, thorough: bool) -> Shape:
     )
     rows, longest = -(-rows // 32) * 32, 2 * span + 8
     steps = min(STEPS_PER_ROW * rows, max(WORK // network.links, 2 * longest))
-    return Shape(lanes, rows, min(MAX_WINDOW, span // 2 + 4), longest, steps)
+    return Shape(rows, min(MAX_WINDOW, span // 2 + 4), longest, steps)
 
 
-def lay_out(network: Network, lanes: int, thorough: bool) -> Layout:
+def lay_out(network: Network, thorough: bool) -> Layout:
     """`thorough` leaves room for larger protocols."""
     nodes, links = len(network.nodes), network.links
     degree = tables.degrees(nodes, network.ends)
@@ -83,11 +84,11 @@ def lay_out(network: Network, lanes: int, thorough: bool) -> Layout:
         graph = tables.neighbours(SMALL_NODES, network.ends, SMALL_DEGREE, SMALL_LINKS)
         hop_graph = tables.neighbours(SMALL_NODES, routes.hops, SMALL_NODES - 1, hops)
         links = SMALL_LINKS
-        shape = Shape(lanes, 2 * (SMALL_LINKS + 1), MAX_WINDOW, 2 * SMALL_NODES, 256)
+        shape = Shape(2 * (SMALL_LINKS + 1), MAX_WINDOW, 2 * SMALL_NODES, 256)
     else:
         graph = tables.neighbours(nodes, network.ends)
         hop_graph = tables.neighbours(nodes, routes.hops)
-        shape = _shape(network, lanes, thorough)
+        shape = _shape(network, thorough)
     richness = float(np.mean(np.bincount(routes.hop) > 1))
     return Layout(
         Graph._make(graph),
@@ -96,3 +97,17 @@ def lay_out(network: Network, lanes: int, thorough: bool) -> Layout:
         links,
         richness,
     )
+
+
+def local_tables(network: Network) -> Local:
+    nodes, padding = len(network.nodes), network.links
+    routes = tables.local_routes(nodes, network.ends)
+    far, hop = tables.hops_by_node(nodes, routes)
+    by_hop = tables.routes_by_hop(routes, padding).transpose(1, 0, 2)
+    links = np.pad(by_hop, ((0, 1), (0, 0), (0, 0)), constant_values=padding)[hop]
+    backward = (far < np.arange(nodes)[:, None])[..., None] & (links[..., 1] != padding)
+    tail, _, link = tables.arcs(network.ends)
+    slot = np.full((padding + 1, 2), -1, np.int32)
+    slot[link, (network.ends[link, 1] == tail).astype(int)] = tables.rank_in_group(tail) + 1
+    links = np.where(backward[..., None], links[..., ::-1], links)
+    return Local._make((far, links, np.pad(network.ends, ((0, 1), (0, 0))), slot))

@@ -1,16 +1,18 @@
-"""Swap and distil, in the two coordinates that keep them accurate.
+"""Pure states: swap and distil, in the two coordinates that keep them accurate.
 
 The imperfection ε = λ − ½ has no cancellation near a perfect link, so replay uses it. The weight
 w = −ln C, with C the concurrence, adds along a path and stays accurate for states that are almost
 unentangled, so searches use it.
 """
 
+from dataclasses import dataclass
+from typing import ClassVar
+
+import jax
 import jax.numpy as jnp
 
 from jaxperc_kernels.batching.lanes import Values
-
-MAX_WEIGHT = 20.0
-"""Stands in for the infinite weight of an unentangled link."""
+from jaxperc_kernels.physics.rules import MAX_WEIGHT, Tally
 
 MARGIN = 3e-7
 """A float32 search calls a state perfect only with this much to spare, so float64 agrees."""
@@ -61,3 +63,31 @@ def distill_slope(branch: Values, joined: Values) -> Values:
     inner, outer = imperfection(branch), imperfection(joined)
     ratio = outer * (0.5 + outer) / jnp.maximum(inner * (0.5 + inner), 1e-30)
     return jnp.exp(2 * (joined - branch)) * ratio
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Pure:
+    best: ClassVar[float] = 0.5
+    worst: ClassVar[float] = 1.0
+    has_local_strategies: ClassVar[bool] = True
+    goal: ClassVar[float] = 0.0
+    goal_weight: ClassVar[float] = 0.0
+
+    def tally(self, imperfection: Values) -> Tally:
+        return (imperfection,)
+
+    def series(self, a: Tally, b: Tally) -> Tally:
+        return (swap(a[0], b[0]),)
+
+    def parallel(self, a: Tally, b: Tally) -> Tally:
+        return (distill(a[0], b[0]),)
+
+    def weight(self, imperfection: Values) -> Values:
+        return weight(imperfection)
+
+    def join(self, a: Values, b: Values) -> Values:
+        return distill_weights(a, b)
+
+    def slopes(self, chains: Values, joined: Values) -> Values:
+        return distill_slope(chains, joined[None])

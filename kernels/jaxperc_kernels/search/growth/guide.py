@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxperc_kernels.batching.lanes import NONE, Index, Real, apart, jitter, look_up, pick, rows
+from jaxperc_kernels.batching.loops import while_loop
 from jaxperc_kernels.batching.shortest import FAR, Graph, follow, relax, way_back
-from jaxperc_kernels.physics.algebra import imperfection, swap
+from jaxperc_kernels.physics.pure import imperfection, swap
+from jaxperc_kernels.search.growth.ears import mean_weight
 
 NEAR_MISS = 0.02
 """What any imperfect hop counts as, on top of its imperfection."""
@@ -59,7 +60,7 @@ def hop_costs(
     # Growth lays a hop's direct link first, so its cost is counted in that order too.
     options: list[tuple[Array, Array | int]] = [(direct, 1)]
     options += [(value, 2) for value in _sorted([other, *route[1:]])]
-    three, four = apart(0.5 + imperfection((3 + rows(2)) * weight[:-1].mean(axis=0)[None]))
+    three, four = apart(0.5 + imperfection((3 + rows(2)) * mean_weight(weight)[None]))
     for length in hops.detours[..., None]:
         options.append(
             (jnp.where(length == 3, three[None], jnp.where(length == 4, four[None], 1)), length)
@@ -75,11 +76,11 @@ def hop_costs(
 
 
 def guide(
-    hops: Hops, walks: Walks, weights: Float[Array, "lanes padded_links"], *, longest: int
+    hops: Hops, walks: Walks, weight: Float[Array, "padded_links lanes"], *, longest: int
 ) -> Int[Array, "lanes longest"]:
     """Each walk's waypoints after the source. The last is the target, and NONE follows it."""
     graph = hops.graph
-    cost = hop_costs(hops, weights.T, walks.penalty)
+    cost = hop_costs(hops, weight, walks.penalty)
     cost = (cost * jitter(walks.seed, len(cost), walks.spread) * 256).astype(jnp.int32) + 1
     cost = jnp.pad(cost, ((0, 1), (0, 0)), constant_values=FAR)
     start = jnp.where(rows(graph.nodes) == walks.target[None], 0, FAR)
@@ -87,13 +88,14 @@ def guide(
         graph, cost, relax(graph, cost, start, jnp.full_like(walks.seed, FAR - 1), walks.source)
     )
 
-    def hop(node: Index, count: Array) -> tuple[Index, Index]:
+    def hop(carry: tuple[Array, Index, Array]) -> tuple[Array, Index, Array]:
+        count, node, waypoints = carry
         entry = pick(back, node)
         # A walk with no way on, or no room left, goes straight to the target.
         far = jnp.where(
             (entry == NONE) | (count == longest - 2), walks.target, follow(graph, entry)[1]
         )
-        arrived = node == walks.target
-        return jnp.where(arrived, node, far), jnp.where(arrived, NONE, far)
+        return count + 1, far, waypoints.at[count].set(jnp.where(node == walks.target, NONE, far))
 
-    return lax.scan(hop, walks.source, jnp.arange(longest))[1].T
+    first = jnp.int32(0), walks.source, jnp.full((longest, len(walks.seed)), NONE)
+    return while_loop("walk", lambda carry: (carry[1] != walks.target).any(), hop, first)[2].T

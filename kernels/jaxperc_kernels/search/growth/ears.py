@@ -7,13 +7,14 @@ from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxperc_kernels.batching.lanes import NONE, Index, Mask, Real, apart, jitter, pick, rows
-from jaxperc_kernels.batching.shortest import FAR, Distances
-from jaxperc_kernels.physics.algebra import distill_weights
-from jaxperc_kernels.search.tree import Tree
+from jaxperc_kernels.batching.loops import while_loop
+from jaxperc_kernels.batching.shortest import FAR, Costs, Distances
+from jaxperc_kernels.physics.rules import MAX_WEIGHT, Rules
+from jaxperc_kernels.search.growth.jobs import Jobs
+from jaxperc_kernels.search.growth.tree import Tree
 
 # Below its cost, a distance carries the number of links on the path and the junction it came from.
 END_BITS, LINK_BITS = 4, 8
@@ -54,22 +55,34 @@ class Ears(NamedTuple):
     """The estimated drop in the protocol's weight, or zero where there is no ear."""
 
 
+def mean_weight(weight: Float[Array, "padded_links lanes"]) -> Real:
+    """The mean over the links that are entangled."""
+    live = weight < MAX_WEIGHT
+    return jnp.where(live, weight, 0).sum(axis=0) / jnp.maximum(live.sum(axis=0), 1)
+
+
 def link_costs(
-    weight: Float[Array, "jobs padded_links"],
-    favoured: Bool[Array, "jobs padded_links"],
-    seed: Index,
-    toll: Real,
-    spread: Real,
+    weight: Float[Array, "padded_links lanes"],
+    jobs: Jobs,
     longest: int,
-) -> tuple[Int[Array, "jobs padded_links"], Scale]:
-    """Integer costs, scaled so that no path of up to `longest` links can overflow."""
-    links = weight.shape[1] - 1
-    rate = (1 - toll) / jnp.maximum(weight.sum(axis=1) / links, 1e-20)
-    shaken = weight * jitter(seed, links + 1, spread).T * (1 + spread[:, None] / 2)
-    cost = apart(jnp.where(favoured, FAVOUR, 1) * (toll[:, None] + rate[:, None] * shaken))
-    unit = MAX_COST / 2 / jnp.clip(cost.sum(axis=1), 1, longest * cost.max(axis=1) + 1)
-    packed = ((cost * unit[:, None]).astype(jnp.int32) << COST_SHIFT) + (1 << END_BITS)
-    return jnp.where(links > rows(links + 1).T, packed, FAR), Scale(toll * unit, rate * unit, unit)
+    favoured: Bool[Array, "padded_links lanes"] | bool = False,
+    any_link: Mask | bool = False,
+) -> tuple[Costs, Scale]:
+    """Integer costs, scaled so that no path of up to `longest` links can overflow.
+
+    An unentangled link costs FAR, unless `any_link`.
+    """
+    toll, spread = jobs.style.toll, jobs.style.spread
+    usable = (rows(len(weight)) < len(weight) - 1) & ((weight < MAX_WEIGHT) | any_link)
+    rate = (1 - toll) / jnp.maximum(mean_weight(weight), 1e-20)
+    shaken = weight * jitter(jobs.seed, len(weight), spread) * (1 + spread / 2)[None]
+    cost = jnp.where(favoured, FAVOUR, 1) * (toll[None] + rate[None] * shaken)
+    cost = apart(jnp.where(usable, cost, 0))
+    # Where links are missing, a shortest path can wind through most of those that are left.
+    missing = (~usable).sum(axis=0) - 1
+    unit = MAX_COST / 2 / jnp.clip(cost.sum(axis=0), 1, (longest + missing) * cost.max(axis=0) + 1)
+    packed = ((cost * unit[None]).astype(jnp.int32) << COST_SHIFT) + (1 << END_BITS)
+    return jnp.where(usable, packed, FAR), Scale(toll * unit, rate * unit, unit)
 
 
 def look_around(tree: Tree, element: Index, window: int, go: Mask, far: Mask) -> tuple[Side, Side]:
@@ -88,7 +101,8 @@ def look_around(tree: Tree, element: Index, window: int, go: Mask, far: Mask) ->
     at = jnp.tile(jnp.where(go, element, NONE), (2, 1))
     elements = jnp.full((window, *at.shape), NONE, jnp.int32)
     weights = jnp.zeros(elements.shape, jnp.float32)
-    *_, elements, weights = lax.while_loop(
+    *_, elements, weights = while_loop(
+        "look",
         lambda carry: carry[1].max() > NONE,
         outward,
         (jnp.int32(0), at, weights[0], elements, weights),
@@ -120,6 +134,7 @@ def search_limit(offset: Int[Array, "window lanes"], scale: Scale, reach: Real) 
 
 
 def appraise(
+    rules: Rules,
     tree: Tree,
     element: Index,
     sides: tuple[Side, Side],
@@ -137,5 +152,5 @@ def appraise(
     exists = (left.element != NONE) & (distance < FAR) & (length > 0)
     sensitivity = jnp.where(exists, pick(tree.sensitivity, element)[None], 0)
     length, stretch, ear, sensitivity = apart((length, stretch, ear, sensitivity))
-    gain = jnp.minimum(sensitivity * (stretch - distill_weights(stretch, ear)), tree.total[None])
+    gain = jnp.minimum(sensitivity * (stretch - rules.join(stretch, ear)), tree.total[None])
     return Ears(end, length, stretch, apart(jnp.where(sensitivity > 0, gain, 0)))

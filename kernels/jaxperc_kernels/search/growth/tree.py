@@ -7,7 +7,6 @@ ear that was laid beside it. The chains of the block in row `b` are numbered 2b 
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxperc_kernels.batching.lanes import (
@@ -21,8 +20,9 @@ from jaxperc_kernels.batching.lanes import (
     rows,
     shortened,
 )
-from jaxperc_kernels.physics.algebra import distill_slope, distill_weights
+from jaxperc_kernels.batching.loops import while_loop
 from jaxperc_kernels.physics.protocol import DISTILL, EMPTY, SWAP, Programs
+from jaxperc_kernels.physics.rules import Rules
 
 TRUNK = -2
 """The chain that runs from the source to the target."""
@@ -39,7 +39,7 @@ class Tree(NamedTuple):
     total: Real
     """The weight of the whole protocol."""
     token: Pointers
-    """The element's link, or DISTILL for a block."""
+    """The link's entry in the graph's table, or DISTILL for a block."""
     tail: Pointers
     head: Pointers
     weight: Numbers
@@ -168,7 +168,7 @@ def attach(tree: Tree, path: Path, stretch: Stretch, ear: Mask, extend: Mask) ->
     )
 
 
-def settle(tree: Tree, new_block: Mask) -> Tree:
+def settle(rules: Rules, tree: Tree, new_block: Mask) -> Tree:
     """Bring weights and sensitivities up to date, from the newest block down to the trunk."""
     newest = jnp.where(new_block, tree.size - 1, NONE)
     # A new stretch has its old sensitivities, and a new ear has yet to inherit them.
@@ -180,11 +180,9 @@ def settle(tree: Tree, new_block: Mask) -> Tree:
         sides = jnp.stack([2 * block, 2 * block + 1])
         was, old, weight, branch = apart((pick(branch, sides), pick(weight, block), weight, branch))
         now = jnp.maximum(was + jnp.where(sides == chain[None], change[None], 0), 0)
-        joined = distill_weights(now[0], now[1])
-        rescale = 1 / jnp.maximum(distill_slope(was, old[None]), 1e-20)
-        factor = distill_slope(now, joined[None]) * jnp.where(
-            (block == newest)[None], inherited, rescale
-        )
+        joined = rules.join(now[0], now[1])
+        rescale = 1 / jnp.maximum(rules.slopes(was, old), 1e-20)
+        factor = rules.slopes(now, joined) * jnp.where((block == newest)[None], inherited, rescale)
         start = pick(tree.rank, pick(tree.lead, sides)).astype(tree.rank.dtype)
         end = jnp.where(moving, pick(tree.rank, block), 0).astype(tree.rank.dtype)
         start, end, factor = apart((start, end, factor))
@@ -201,8 +199,8 @@ def settle(tree: Tree, new_block: Mask) -> Tree:
     start = apart(
         (2 * newest, 0 * tree.total, tree.weight, tree.branch, tree.sensitivity, inherited)
     )
-    *_, weight, branch, sensitivity = lax.while_loop(
-        lambda carry: carry[0].max() > TRUNK, climb, start[:-1]
+    *_, weight, branch, sensitivity = while_loop(
+        "climb", lambda carry: carry[0].max() > TRUNK, climb, start[:-1]
     )
     # Summed afresh, since a running total would not come to exactly zero.
     on_trunk = jnp.where(in_use(tree) & (tree.chain == TRUNK), weight, 0)
@@ -210,14 +208,24 @@ def settle(tree: Tree, new_block: Mask) -> Tree:
     return tree._replace(total=total, weight=weight, branch=branch, sensitivity=sensitivity)
 
 
-def snapshot(tree: Tree) -> tuple[Int[Array, "lanes rows"], Int[Array, "lanes rows"]]:
-    """All that `to_programs` needs: each row's token, and its rank with a flag for a swap."""
-    order = jnp.where(in_use(tree), 2 * tree.rank + (tree.before != NONE), NONE)
-    return tree.token.T, order.T
+class Snapshot(NamedTuple):
+    """All that `to_programs` needs of a tree."""
+
+    token: Int[Array, "lanes rows"]
+    order: Int[Array, "lanes rows"]
+    """The rank, with a flag for a swap."""
 
 
-def to_programs(token: Int[Array, "jobs rows"], order: Int[Array, "jobs rows"]) -> Programs:
+def snapshot(tree: Tree) -> Snapshot:
+    order = jnp.where(
+        in_use(tree) & (tree.rank != NONE), 2 * tree.rank + (tree.before != NONE), NONE
+    )
+    return Snapshot(tree.token.T, order.T)
+
+
+def to_programs(trees: Snapshot) -> Programs:
     """Postfix programs, in which a swap follows every element but the first of its chain."""
+    token, order = trees
     jobs, capacity = token.shape
 
     def in_order(values: Array, place: Array, width: int) -> Array:

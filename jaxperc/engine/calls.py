@@ -1,0 +1,72 @@
+"""Call a search from the host, on all the threads that it may use."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxperc.engine.methods import Method
+from jaxperc.runtime import devices
+from jaxperc.runtime.kernel import Kernel
+from jaxperc.runtime.threads import Threads
+from jaxperc_kernels.search.problem import NO_LIMIT, Found, Problem, Tasks, solve
+from jaxperc_topologies.arrays import Floats, Ints
+
+
+def link_limit(distance: ArrayLike, min_integrity: float | None) -> Ints:
+    """The most links N with d / N ≥ `min_integrity`."""
+    limit = np.divide(distance, min_integrity or 1 / NO_LIMIT) + 1e-9
+    return np.minimum(limit, NO_LIMIT).astype(np.int32)
+
+
+def tasks_of(pairs: ArrayLike, seed: Ints, most_links: ArrayLike = NO_LIMIT) -> Tasks:
+    """From `pairs` with the columns network, source, target and distance."""
+    columns = np.broadcast_arrays(*np.asarray(pairs).T, np.asarray(most_links), seed)
+    return Tasks._make(column.astype(np.int32) for column in columns)
+
+
+def padded(rows: Any, size: int) -> Any:
+    """With rows of zeros, which as tasks are skipped."""
+    return jax.tree.map(lambda x: np.pad(x, [(0, size - len(x))] + [(0, 0)] * (x.ndim - 1)), rows)
+
+
+def search(
+    method: Method,
+    values: Floats,
+    tasks: Tasks,
+    workers: list[jax.Device],
+    batch: int,
+    quick: bool = False,
+) -> Found:
+    """What the tasks find, with programs, on link values of [networks, points, links].
+
+    Each call takes `batch` tasks, or on a GPU more. That changes no result.
+    """
+    capacity, (networks, points, links) = (
+        devices.capacity(workers[0], values.shape[2]),
+        values.shape,
+    )
+    solver, tables, room = method.plan(points, capacity, keeps_programs=True)
+    count = len(tasks.seed)
+    batch = min(
+        batch * max(capacity.lanes // devices.CPU_LANES, 1),
+        max(batch, 1 << (count - 1).bit_length()),
+    )
+    batch = max(min(batch, capacity.memory // solver.task_bytes(points, room)), 1)
+    # Padded here, so that small networks share a kernel.
+    values = np.pad(values, ((0, 0), (0, 0), (0, room - links)), constant_values=method.model.worst)
+    imperfection = method.model.imperfection(values)
+
+    def run(first: int) -> Found:
+        some = padded(Tasks._make(field[first : first + batch] for field in tasks), batch)
+        own = imperfection
+        if networks > 1:
+            own, some = own[some.network], some._replace(network=np.arange(batch, dtype=np.int32))
+        problem = Problem._make((method.model.rules(), own, some.seed[: len(own)], some))
+        device = workers[first // batch % len(workers)]
+        return Kernel(solve, device, quick=quick, solver=solver, links=room)(tables, problem)
+
+    with Threads(len(workers)) as threads:
+        parts = list(threads.map(run, range(0, count, batch)))
+    return jax.tree.map(lambda *rows: np.concatenate(rows)[:count], *parts)

@@ -1,0 +1,275 @@
+"""The whole search as one JAX function."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple, Unpack
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+
+from jaxperc.engine import links, methods
+from jaxperc.engine.calls import link_limit
+from jaxperc.engine.disorder import LAWS, Law
+from jaxperc.engine.protocol import InvalidProtocol, Protocol, tidy
+from jaxperc.runtime import checks, devices
+from jaxperc.runtime.kernel import Options, compiler_options
+from jaxperc_kernels.batching.lanes import scramble
+from jaxperc_kernels.physics.protocol import DISTILL, EMPTY
+from jaxperc_kernels.search import transforms
+from jaxperc_kernels.search.problem import Found, Tasks
+from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.sources import Source
+
+
+class Connections(NamedTuple):
+    """What `Engine.connect` finds on pure states. Each field is [pairs] or [pairs, points]."""
+
+    schmidt: jax.Array
+    entanglement: jax.Array
+    links: jax.Array
+    """Floats, so that they can be NaN. Zero where there is no path."""
+    cut_short: jax.Array
+    """How many of the pair's samples, over the whole grid, stopped at the limit on size or steps."""
+    programs: jax.Array | None = None
+    """If asked for, with a last axis of tokens."""
+
+
+class WernerConnections(NamedTuple):
+    """What `Engine.connect` finds on Werner states. See `Connections`."""
+
+    fidelity: jax.Array
+    success: jax.Array
+    expected_pairs: jax.Array
+    links: jax.Array
+    cut_short: jax.Array
+    programs: jax.Array | None = None
+
+
+def _is_known(value: Any) -> bool:
+    return not isinstance(value, jax.core.Tracer)
+
+
+def _array(value: Any, what: str) -> Any:
+    """An array that stays on the host if it is there, so that it can be checked while tracing."""
+    try:
+        traced = any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(value))
+        array = jnp.asarray(value) if traced else np.asarray(value)
+    except (TypeError, ValueError):
+        array = np.asarray(None)
+    if not (jnp.issubdtype(array.dtype, jnp.floating) or jnp.issubdtype(array.dtype, jnp.integer)):
+        raise InputError(f"{what} must be an array of real numbers.")
+    return array
+
+
+def _one_key(key: Any) -> Any:
+    typed = jnp.issubdtype(getattr(key, "dtype", float), jax.dtypes.prng_key)
+    raw = getattr(key, "dtype", None) == np.uint32
+    if not (typed or raw) or key.ndim != raw:
+        raise InputError("`key` must be one key from jax.random.key. For several, use vmap.")
+    return key
+
+
+class Engine:
+    """A network and a search, as pure functions for `jit`, `vmap`, `grad` and sharding.
+
+    The arguments are those of `sweep`. Checks and padding happen here, once.
+
+    >>> engine = Engine("chain:3", method="paths")
+    >>> found = engine.connect(jax.random.key(0), jnp.array([0.6, 0.6]), jnp.array([[0, 2]]))
+    >>> round(float(found.schmidt[0]), 4), int(found.links[0])
+    (0.64, 2)
+    """
+
+    def __init__(
+        self,
+        network: Source,
+        *,
+        method: str = "grow",
+        samples: int | None = None,
+        min_integrity: float | None = None,
+        **options: Unpack[links.LinkKeywords],
+    ) -> None:
+        self._network, self._model = links.opened(network, options)
+        min_integrity = checks.min_integrity(min_integrity)
+        kind = methods.choose(method, self._network, self._model, samples, min_integrity)
+        effort = int(samples or kind.sweep_samples(self._model))
+        self._method, self._device = kind(self._network, self._model, effort), devices.select()[0]
+        self._limits = link_limit(np.arange(len(self.nodes)), min_integrity)
+        self._connect = jax.jit(self._search, static_argnames="programs")
+        self._disorder = jax.jit(self._draw, static_argnames="law")
+
+    def __repr__(self) -> str:
+        return f"<Engine for {self._network.name}: {len(self.nodes)} nodes, {len(self.ends)} links>"
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        """The names of the nodes. Pairs are indices into this."""
+        return self._network.nodes
+
+    @property
+    def ends(self) -> np.ndarray:
+        """[links, 2]: the node indices of each link, in the order that link values use."""
+        return self._network.ends.copy()
+
+    @property
+    def link_values(self) -> np.ndarray:
+        """[links]: the network's own values. It is an error if any link has none."""
+        return self._network.values().copy()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed or dropped in reading the network."""
+        return self._network.notes
+
+    @property
+    def compiler_options(self) -> Options:
+        """For `jax.jit(..., compiler_options=...)`. They make a CPU faster, and a GPU needs none."""
+        return compiler_options(self._device)
+
+    def _values(self, values: Any, what: str) -> jax.Array:
+        values, (low, high) = _array(values, what), self._model.span
+        if (
+            _is_known(values)
+            and not ((low <= np.asarray(values)) & (np.asarray(values) <= high)).all()
+        ):
+            raise InputError(f"{what} must lie in [{low:g}, {high:g}].")
+        values = jnp.asarray(values)
+        return values if values.dtype in (np.float32, np.float64) else values.astype(np.float32)
+
+    def _in_range(self, values: jax.Array) -> jax.Array:
+        return (values >= self._model.span[0]) & (values <= self._model.span[1])
+
+    def disorder(
+        self, key: jax.Array, mean: ArrayLike, sigma: ArrayLike, law: str = "truncated"
+    ) -> jax.Array:
+        """Random link values of width `sigma`, by the `truncated` or the `clipped` law.
+
+        One mean gives [links]. A grid of [points] gives [points, links], and so do means of
+        [points, links], one for each link. A link has one random number for the whole grid.
+        """
+        checks.choice(law, "law", LAWS)
+        means, sigma = self._values(mean, "The means"), _array(sigma, "sigma")
+        if means.ndim > 2 or means.shape[1:] not in ((), (1,), (len(self.ends),)) or sigma.ndim:
+            raise InputError(
+                f"`disorder` takes one sigma, and a mean of shape [], [points] or "
+                f"[points, {len(self.ends)}], not {list(sigma.shape)} and {list(means.shape)}."
+            )
+        if _is_known(sigma):
+            checks.sigma(sigma, "sigma")
+        return self._disorder(_one_key(key), means, sigma, law=law)
+
+    def _draw(self, key: jax.Array, mean: jax.Array, sigma: jax.Array, law: str) -> jax.Array:
+        own, sigma = Law(law, self._model.span, len(self.ends)), sigma.astype(mean.dtype)
+        grid = mean if mean.ndim == 2 else mean.reshape(-1, 1)
+        valid = self._in_range(grid) & (sigma >= 0) & (sigma <= checks.MAX_SIGMA)
+        values = jnp.where(valid, own(key, grid, own.locate(grid, sigma), sigma), jnp.nan)
+        return values if mean.ndim else values[0]
+
+    def connect(
+        self, key: jax.Array, schmidt: ArrayLike, pairs: ArrayLike, *, programs: bool = False
+    ) -> Any:
+        """The best protocol that the search finds for each pair, as `Connections`.
+
+        `schmidt` is [links] or [points, links], and `pairs` is [pairs, 2] node indices. Results are
+        [pairs] or [pairs, points], in the precision of `schmidt`. For Werner states the values are
+        fidelities. Derivatives hold the protocols fixed. A traced value that is out of range makes
+        the results at its point NaN, and a traced pair that does not exist makes its own NaN.
+        """
+        values, ends = self._values(schmidt, "Link values"), _array(pairs, "Pairs")
+        if values.ndim not in (1, 2) or values.shape[-1] != len(self.ends) or not values.size:
+            raise InputError(
+                f"Link values must have the shape [{len(self.ends)}] or [points, {len(self.ends)}], "
+                f"not {list(values.shape)}. For more axes, use vmap."
+            )
+        if ends.ndim != 2 or ends.shape[1] != 2 or not ends.size or ends.dtype.kind not in "iu":
+            raise InputError(
+                "Pairs must be whole node indices of the shape [pairs, 2], "
+                f"not {ends.dtype} of {list(ends.shape)}."
+            )
+        if _is_known(ends) and not self._exist(np.asarray(ends)).all():
+            raise InputError(
+                f"Each pair must be two different node indices from 0 to {len(self.nodes) - 1}."
+            )
+        if programs and not self._method.has_protocols:
+            raise InputError("The classical method has no protocols, so it returns no programs.")
+        return self._connect(_one_key(key), values, ends, programs=bool(programs))
+
+    def _exist(self, pairs: Any) -> Any:
+        return ((pairs >= 0) & (pairs < len(self.nodes))).all(axis=1) & (pairs[:, 0] != pairs[:, 1])
+
+    def _searcher(self, points: int, dtype: np.dtype, programs: bool) -> transforms.Search:
+        capacity = devices.capacity(self._device, len(self.ends))
+        solver, tables, room = self._method.plan(points, capacity, programs)
+        rules = self._model.rules(dtype)
+        search_with: Callable[..., transforms.Search] = partial(
+            transforms.searcher, tables, self._method.graph, self._limits, rules, links=room
+        )
+        if not self._method.has_protocols:
+            return search_with(solver)
+        return transforms.differentiable(search_with, rules, solver)
+
+    def _search(self, key: jax.Array, values: jax.Array, pairs: jax.Array, programs: bool) -> Any:
+        grid, exists = jnp.atleast_2d(values), self._exist(pairs)
+        in_range = self._in_range(grid)
+        imperfection = self._model.imperfection(jnp.where(in_range, grid, self._model.worst))
+        # The schedule looks for steps between neighbouring points, from good links to poor ones.
+        order = jnp.argsort(jax.lax.stop_gradient(imperfection).sum(axis=1))
+        seed = jax.random.bits(key, (1,), jnp.uint32).astype(jnp.int32)
+        source, target = jnp.where(exists[:, None], pairs, 0).astype(jnp.int32).T
+        tasks = Tasks(
+            network=0 * source,
+            source=source,
+            target=target,
+            distance=exists.astype(jnp.int32),
+            most_links=0 * source,
+            seed=scramble(scramble(seed, source), target),
+        )
+        found = self._searcher(len(grid), grid.dtype, programs)(
+            imperfection[order][None], seed, tasks
+        )
+        place = jnp.argsort(order) if values.ndim == 2 else 0
+        valid = (exists[:, None] & in_range.all(axis=1)[order][None])[:, place]
+        picked = jax.tree.map(lambda x: x[:, place], found[:3])
+        return self._report(Found(*picked, found.cut_short), valid, programs)  # type: ignore[call-arg]
+
+    def _report(self, found: Found, valid: jax.Array, programs: bool) -> Any:
+        left, *counted = (jnp.where(valid, value, jnp.nan) for value in found.tally)
+        used = jnp.where(
+            valid & self._method.has_protocols, found.links.astype(left.dtype), jnp.nan
+        )
+        cut_short = jnp.broadcast_to(
+            found.cut_short.reshape(-1, *(1,) * (left.ndim - 1)), left.shape
+        )
+        kept = jnp.where(valid[..., None], found.programs, EMPTY) if programs else None
+        if self._model.is_pure:
+            return Connections(0.5 + left, 1 - 2 * left, used, cut_short, kept)
+        success, pairs = (jnp.where(used == 0, 0, value) for value in counted)
+        return WernerConnections(1 - left, success, pairs, used, cut_short, kept)
+
+    def protocol(self, program: ArrayLike, values: ArrayLike | None = None) -> Protocol:
+        """One of the programs that `connect` returned, for `replay` and `threshold`.
+
+        With Werner states and a readout error it matters which input a purification keeps. That is
+        the better one, so the link `values` at the program's point are then needed too.
+        """
+        tokens, count = np.asarray(program), len(self.ends)
+        if (
+            tokens.ndim != 1
+            or tokens.dtype.kind != "i"
+            or not ((tokens >= DISTILL) & (tokens < count)).all()
+        ):
+            raise InputError("`protocol` takes one program of this engine: programs[pair, point].")
+        if (tokens == EMPTY).all():
+            raise InputError(
+                "This program is empty: its pair has no path, or its input was not valid."
+            )
+        if values is None and not self._model.readout_error:
+            values = np.ones(count)
+        if np.shape(values) != (count,):  # type: ignore[arg-type]
+            raise InputError(f"`protocol` needs the {count} link values at the program's point.")
+        try:
+            return tidy(self._network, self._model, tokens, None, np.asarray(values).tolist())
+        except (InvalidProtocol, ValueError) as error:
+            raise InputError(f"This is not a program for {self._network.name}: {error}") from None

@@ -1,0 +1,106 @@
+"""Control flow that works wherever a user calls a search from: under `shard_map`, or with float64.
+
+Kernels use these in place of the loops of `jax.lax`.
+"""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.typing import ArrayLike
+from jaxtyping import Array, Bool, Int
+
+from jaxperc_kernels.batching.lanes import NONE, Index, look_up
+
+T = TypeVar("T")
+P = ParamSpec("P")
+
+
+def varying(values: T) -> T:
+    """Under `shard_map` a loop must carry values that may differ between devices from the start."""
+    axes = jax.sharding.get_abstract_mesh().manual_axes
+    if not axes:
+        return values
+    always = lax.axis_index(axes) >= 0
+    return jax.tree.map(lambda value: jnp.where(always, value, value), values)
+
+
+def while_loop(name: str, going: Callable[[T], Array], turn: Callable[[T], T], start: T) -> T:
+    """The name marks the loop in profiles and in the GPU model."""
+    with jax.named_scope(name):
+        return lax.while_loop(going, lambda carry: varying(turn(carry)), varying(start))
+
+
+def repeat(name: str, count: ArrayLike, turn: Callable[[Array, T], T], start: T) -> T:
+    """`turn(number, carry)`, `count` times. With a static count it can be differentiated."""
+
+    def counted(carry: tuple[Array, T]) -> tuple[Array, T]:
+        return carry[0] + 1, turn(*carry)
+
+    if not isinstance(count, int):
+        return while_loop(name, lambda carry: carry[0] < count, counted, (jnp.int32(0), start))[1]
+    with jax.named_scope(name):
+        first = varying((jnp.int32(0), start))
+        return lax.scan(lambda carry, _: (varying(counted(carry)), None), first, length=count)[0][1]
+
+
+def single(kernel: Callable[P, T]) -> Callable[P, T]:
+    """Trace a kernel in 32 bits, so that it decides alike whether or not float64 is on."""
+
+    @wraps(kernel)
+    def traced(*arguments: P.args, **options: P.kwargs) -> T:
+        with jax.enable_x64(False):
+            return kernel(*arguments, **options)
+
+    return traced
+
+
+def narrowed(values: T) -> T:
+    return jax.tree.map(lambda value: jnp.asarray(value).astype(jnp.float32), values)
+
+
+def take(arrays: T, items: Int[Array, "..."]) -> T:
+    """These rows of every array. NONE reads the first."""
+    return jax.tree.map(lambda array: look_up(array, items), arrays)
+
+
+def store(arrays: T, items: Int[Array, "..."], rows: Any) -> T:
+    """Set these rows of every array. Nothing is written at NONE."""
+
+    def write(array: Array, new: Array) -> Array:
+        return array.at[items].set(new, mode="drop", wrap_negative_indices=False)
+
+    return jax.tree.map(write, arrays, rows)
+
+
+def queue_order(
+    wanted: Bool[Array, "items"], key: Int[Array, "items"] | None = None
+) -> tuple[Int[Array, "items"], Int[Array, ""]]:
+    """The items, with the wanted ones first and by rising key, and how many are wanted."""
+    last = jnp.iinfo(jnp.int32).max
+    place = jnp.where(wanted, jnp.int32(0) if key is None else key, last)
+    return jnp.argsort(place).astype(jnp.int32), wanted.sum(dtype=jnp.int32)
+
+
+def in_batches(
+    name: str,
+    run: Callable[[Index, T], T],
+    start: T,
+    wanted: Bool[Array, "items"],
+    size: int,
+    key: Int[Array, "items"] | None = None,
+) -> T:
+    """`run(items, carry)` on the wanted items, `size` at a time. NONE pads the last batch.
+
+    Items go in the order of `key`, so that similar ones share a batch.
+    """
+    order, count = queue_order(wanted, key)
+
+    def turn(number: Array, carry: T) -> T:
+        place = number * size + jnp.arange(size, dtype=jnp.int32)
+        return run(jnp.where(place < count, look_up(order, place), NONE), carry)
+
+    return repeat(name, (count + size - 1) // size, turn, start)

@@ -1,0 +1,79 @@
+"""Grow protocols from nothing, many more of them than there are lanes."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxperc_kernels.batching.lanes import NONE, Index, Mask, entry_of, jitter, look_up, records
+from jaxperc_kernels.batching.queue import run_queue
+from jaxperc_kernels.search.growth.ears import Scale
+from jaxperc_kernels.search.growth.jobs import Arena, Jobs, Shape
+from jaxperc_kernels.search.growth.step import FIRST_HOPE, Counts, Growth, step
+from jaxperc_kernels.search.growth.tree import Snapshot, cleared, empty_tree, snapshot
+
+REFILL_COST = 0.5
+"""How many steps take as long as refilling the lanes does."""
+
+
+class Starts(NamedTuple):
+    """What each job reads as it goes."""
+
+    cost: Int[Array, "jobs padded_links"]
+    scale: Scale
+    waypoints: Int[Array, "jobs longest"]
+    """The nodes to lay the trunk through. The last is the target, and NONE follows it."""
+
+
+class Grown(NamedTuple):
+    tree: Snapshot
+    links: Int[Array, "jobs"]
+    """Zero where the trunk did not reach the target."""
+    weight: Float[Array, "jobs"]
+    cut_short: Bool[Array, "jobs"]
+
+
+def grow(
+    arena: Arena, jobs: Jobs, starts: Starts, count: Int[Array, ""], shape: Shape, lanes: int
+) -> Grown:
+    """Grow a protocol for each of the first `count` jobs."""
+    record = records((jobs, starts.scale))
+
+    def load(lane: tuple[Index, Growth], number: Index, fresh: Mask) -> tuple[Index, Growth]:
+        number, state = jnp.where(fresh, number, lane[0]), lane[1]
+        job, _ = record(number)
+        hope = FIRST_HOPE * jitter(~job.seed, shape.rows, job.style.whim)
+        return number, Growth(
+            cost=jnp.where(fresh, look_up(starts.cost, number).T, state.cost),
+            tree=cleared(state.tree, fresh),
+            hope=jnp.where(fresh, hope, state.hope),
+            counts=Counts._make(jnp.where(fresh, 0, count) for count in state.counts),
+            done=state.done & ~fresh,
+            cut_short=state.cut_short & ~fresh,
+        )
+
+    def advance(lane: tuple[Index, Growth]) -> tuple[Index, Growth]:
+        number, state = lane
+        ahead = state.counts.waypoints[None] + jnp.arange(2)[:, None]
+        waypoints = entry_of(starts.waypoints, number[None], jnp.minimum(ahead, shape.longest - 1))
+        return number, step(arena, shape, state, *record(number), waypoints)
+
+    def result(lane: tuple[Index, Growth]) -> Grown:
+        number, state = lane
+        arrived = entry_of(starts.waypoints, number, state.counts.waypoints) == NONE
+        links = jnp.where(arrived, state.counts.links, 0)
+        return Grown(snapshot(state.tree), links, state.tree.total, state.cut_short)
+
+    zero, tree = jnp.zeros(lanes, jnp.int32), empty_tree(shape.rows, lanes)
+    cost, counts = jnp.tile(zero, (starts.cost.shape[1], 1)), Counts(zero, zero, zero, zero)
+    idle = Growth(cost, tree, tree.weight, counts, done=zero == 0, cut_short=zero != 0)
+    return run_queue(
+        (zero, idle),
+        load,
+        advance,
+        lambda lane: lane[1].done,
+        result,
+        count=count,
+        capacity=len(jobs.seed),
+        refill_cost=REFILL_COST,
+    )

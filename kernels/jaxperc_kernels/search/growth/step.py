@@ -1,0 +1,172 @@
+"""One step of ear growth: lay a trunk through the waypoints, and distil ears onto its weak elements.
+
+A step does one of two things in every lane, with the same shortest-path search. It extends the
+trunk to the next waypoint, or it looks for an ear around the element that promises most.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Int
+
+from jaxperc_kernels.batching.lanes import (
+    NONE,
+    Index,
+    Mask,
+    Real,
+    apart,
+    best_row,
+    entry_of,
+    jitter,
+    pick,
+    put,
+    scramble,
+)
+from jaxperc_kernels.batching.loops import while_loop
+from jaxperc_kernels.batching.shortest import FAR, Costs, follow, relax, way_back
+from jaxperc_kernels.search.growth import ears
+from jaxperc_kernels.search.growth.ears import Ears, Scale
+from jaxperc_kernels.search.growth.jobs import Arena, Jobs, Shape
+from jaxperc_kernels.search.growth.tree import Numbers, Path, Stretch, Tree, attach, in_use, settle
+
+FIRST_HOPE = 0.8
+"""The share of its weight that an element is expected to lose, until an ear has been sought."""
+BOLD_SPAN, BOLD_THRIFT = 1.2, 0.1
+PATIENT_LINKS = 160
+"""Beyond this many links the tolerance shrinks, since each ear is then a smaller part of all."""
+
+
+class Counts(NamedTuple):
+    waypoints: Index
+    ears: Index
+    """Since the last waypoint."""
+    links: Index
+    steps: Index
+
+
+class Growth(NamedTuple):
+    cost: Costs
+    """FAR for a link that is in use."""
+    tree: Tree
+    hope: Numbers
+    """The score that each element's best ear is thought to have, per unit of its weight."""
+    counts: Counts
+    done: Mask
+    cut_short: Mask
+
+
+def _lay_path(
+    arena: Arena, shape: Shape, state: Growth, job: Jobs, back: Array, start: Index
+) -> tuple[Tree, Costs, Path, Index]:
+    """Follow `back` from `start`, using up the links and writing them to the tree's spare rows.
+
+    Also returns the node where the path ends.
+    """
+    tree = state.tree
+
+    def hop(carry: tuple) -> tuple:
+        entry, node, path, cost, token, tail, head, weight = carry
+        link, far = follow(arena.graph, entry)
+        moving = entry != NONE
+        if shape.shares_links:
+            moving, cost = apart((moving & (pick(cost, link) < FAR), cost))
+        row = jnp.where(moving, tree.size + path.length, NONE)
+        w = jnp.where(moving, entry_of(arena.weights, job.network, link), 0)
+        return (
+            jnp.where(moving, pick(back, far), NONE),
+            jnp.where(moving, far, node),
+            Path(path.length + moving, path.weight + w),
+            put(cost, link, FAR, moving),
+            put(token, row, entry),
+            put(tail, row, node),
+            put(head, row, far),
+            put(weight, row, w),
+        )
+
+    nothing = Path(jnp.zeros_like(start), jnp.zeros_like(tree.total))
+    entry = jnp.where(start != NONE, pick(back, start), NONE)
+    _, end, path, cost, token, tail, head, weight = while_loop(
+        "lay",
+        lambda carry: carry[0].max() > NONE,
+        hop,
+        (entry, start, nothing, state.cost, tree.token, tree.tail, tree.head, tree.weight),
+    )
+    return tree._replace(token=token, tail=tail, head=head, weight=weight), cost, path, end
+
+
+def _choose(state: Growth, job: Jobs, found: Ears, bold: Mask, least: Real) -> tuple[Index, Real]:
+    """The place of the best ear that fits and gains more than `least`, and its score."""
+    style = job.style
+    thrift = jnp.where(bold, BOLD_THRIFT, style.thrift)
+    score = found.gain * jnp.exp(-thrift[None] * jnp.log(jnp.maximum(found.length / 2, 0.5)))
+    score *= jitter(scramble(job.seed, state.counts.steps), len(score), style.whim)
+    fits = found.length <= (job.most_links - state.counts.links)[None]
+    return best_row(jnp.where(fits & (found.gain > least[None]), score, 0))
+
+
+def step(
+    arena: Arena,
+    shape: Shape,
+    state: Growth,
+    job: Jobs,
+    scale: Scale,
+    waypoints: Int[Array, "2 lanes"],
+) -> Growth:
+    """`waypoints` are the next two. NONE follows the target."""
+    rules, graph, _ = arena
+    tree, style, counts = state.tree, job.style, state.counts
+    at_stake = tree.sensitivity * tree.weight
+    weakest, promise = best_row(jnp.where(in_use(tree), at_stake * state.hope, 0))
+    least = style.tolerance * tree.total * PATIENT_LINKS / jnp.maximum(counts.links, PATIENT_LINKS)
+    spent = promise <= FIRST_HOPE * least
+    extend = ~state.done & (waypoints[0] != NONE) & (spent | (counts.ears >= style.stay))
+    repair = ~state.done & ~extend & ~spent
+    bold = counts.ears < style.bold
+
+    left, right = ears.look_around(tree, weakest, shape.window, repair, bold)
+    offset = ears.head_starts(right, scale, jnp.where(bold, BOLD_SPAN, style.span))
+    ends = jnp.where(right.element != NONE, pick(tree.head, right.element), NONE)
+    ends = ends.at[0].set(jnp.where(extend, waypoints[0], ends[0]))
+    trunk_end = jnp.where(tree.size > 0, pick(tree.head, tree.last), job.source)
+    goal = jnp.where(extend, trunk_end, NONE)
+    limit = ears.search_limit(offset, scale, jnp.where(extend | bold, FAR, style.reach))
+    hops = jnp.where(extend | bold, FAR, style.hops.astype(jnp.int32))
+    beginning = ears.start_distances(graph.nodes, ends, offset)
+    distance = relax(graph, state.cost, beginning, limit, goal, hops)
+
+    starts = pick(tree.tail, left.element)
+    reached = pick(distance, starts)
+    found = ears.appraise(rules, tree, weakest, (left, right), reached, offset, scale)
+    place, score = _choose(state, job, found, bold, least)
+    ear = repair & (score > 0) & (bold | (score >= style.picky * promise))
+    start, end = jnp.where(ear, pick(starts, place), goal), pick(found.end, place)
+    last, aim = pick(right.element, end), pick(ends, jnp.where(ear, end, 0))
+    stretch = Stretch(pick(left.element, place), last, pick(found.stretch, place))
+    hope = jnp.minimum(score, promise) / jnp.maximum(pick(at_stake, weakest), 1e-30)
+
+    back = way_back(graph, state.cost, distance)
+    state, back, start, aim, stretch, hope = apart((state, back, start, aim, stretch, hope))
+    tree, cost, path, arrival = _lay_path(arena, shape, state, job, back, start)
+    full = tree.size + path.length + ear > shape.rows
+    # A search that was cut off at its limit on links can leave a way that ends too soon.
+    whole = (path.length > 0) & (arrival == aim)
+    laid = whole & ~full & (counts.links + path.length <= job.most_links)
+    tree = settle(rules, attach(tree, path, stretch, ear & laid, extend & laid), ear & laid)
+
+    counts = Counts(
+        waypoints=counts.waypoints + (extend & laid),
+        ears=jnp.where(extend, 0, counts.ears + (laid | bold)),
+        links=counts.links + jnp.where(laid, path.length, 0),
+        steps=counts.steps + ~state.done,
+    )
+    arrived = jnp.where(extend & laid, waypoints[1], waypoints[0]) == NONE
+    cut_short = state.cut_short | full | (counts.steps >= shape.steps)
+    over = (arrived & (tree.total <= rules.goal_weight)) | (counts.links >= job.most_links)
+    return Growth(
+        cost=cost,
+        tree=tree,
+        hope=put(state.hope, weakest, jnp.where(ear & ~whole, 0, hope), repair),
+        counts=counts,
+        done=~(repair | (extend & laid)) | over | cut_short,
+        cut_short=cut_short,
+    )

@@ -1,0 +1,145 @@
+"""What every search is given, and what it returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jaxperc_kernels.batching.lanes import NONE, Index, look_up
+from jaxperc_kernels.batching.loops import in_batches, queue_order, store, take, while_loop
+from jaxperc_kernels.physics.protocol import EMPTY
+from jaxperc_kernels.physics.rules import MAX_WEIGHT, Rules, Tally, unentangled
+
+NO_LIMIT = 1 << 29
+
+Weights = Float[Array, "networks*points padded_links"]
+
+
+class Tasks(NamedTuple):
+    """Pairs to connect, each at every point of a grid."""
+
+    network: Int[Array, "tasks"]
+    source: Int[Array, "tasks"]
+    target: Int[Array, "tasks"]
+    distance: Int[Array, "tasks"]
+    """Zero for a task to skip: padding, or a pair with no path."""
+    most_links: Int[Array, "tasks"]
+    seed: Int[Array, "tasks"]
+
+
+class Problem(NamedTuple):
+    rules: Rules
+    imperfection: Float[Array, "networks points links"]
+    """Points go from good links to poor ones. Results are replayed in this array's precision."""
+    network_seed: Int[Array, "networks"]
+    tasks: Tasks
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.tasks.seed), self.imperfection.shape[1]
+
+    def weights(self) -> Weights:
+        """A row for each network and point. The last link is padding, and is unentangled."""
+        flat = self.imperfection.reshape(-1, self.imperfection.shape[2])
+        weight = self.rules.weight(flat).astype(jnp.float32)
+        return jnp.pad(weight, ((0, 0), (0, 1)), constant_values=MAX_WEIGHT)
+
+
+class Found(NamedTuple):
+    """The best protocol for each task and point."""
+
+    tally: Tally
+    """[tasks, points] each"""
+    links: Int[Array, "tasks points"]
+    """Zero where there is no protocol."""
+    programs: Int[Array, "tasks points tokens"]
+    """With no tokens, unless they were asked for."""
+    cut_short: Int[Array, "tasks"]
+    """Samples that a full buffer or a spent step budget ended early."""
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A search with its static sizes. Neither `lanes` nor `memory` changes any result."""
+
+    lanes: int
+    memory: int
+    """The bytes that it may use, beside its problem and its results."""
+    keeps_programs: bool
+
+    def __call__(self, tables: Any, problem: Problem) -> Found:
+        raise NotImplementedError
+
+    def task_bytes(self, points: int, links: int) -> int:
+        """The memory that each task takes while it is searched."""
+        return points * (8 * links * self.keeps_programs + 64)
+
+    def fitted_lanes(self, jobs: int) -> int:
+        """No more lanes than these jobs can fill."""
+        return min(self.lanes, max(1 << (jobs - 1).bit_length(), 8))
+
+
+def nothing_found(problem: Problem, tokens: int) -> Found:
+    worst = jnp.full(problem.shape, unentangled(problem.rules), problem.imperfection.dtype)
+    return Found(
+        problem.rules.tally(worst),
+        jnp.zeros(problem.shape, jnp.int32),
+        jnp.full((*problem.shape, tokens), EMPTY, jnp.int32),
+        jnp.zeros(problem.shape[0], jnp.int32),
+    )
+
+
+def _padded(tasks: Tasks, items: Index) -> Tasks:
+    some = take(tasks, items)
+    return some._replace(distance=jnp.where(items == NONE, 0, some.distance))
+
+
+def in_blocks(solve: Callable[[Problem], Found], problem: Problem, size: int, tokens: int) -> Found:
+    """Solve `size` tasks at a time, so that any number of them fits in memory."""
+    if problem.shape[0] <= size:
+        return solve(problem)
+
+    def block(items: Index, found: Found) -> Found:
+        return store(found, items, solve(problem._replace(tasks=_padded(problem.tasks, items))))
+
+    wanted = problem.tasks.distance > 0
+    return in_batches("blocks", block, nothing_found(problem, tokens), wanted, size)
+
+
+def point_by_point(
+    solve: Callable[[Tasks, Array], Found], problem: Problem, size: int, tokens: int
+) -> Found:
+    """`solve(tasks, point)` for up to `size` tasks of one network. Those to skip come last.
+
+    Its results have no axis of points.
+    """
+    tasks, points = problem.tasks, problem.shape[1]
+    order, count = queue_order(tasks.distance > 0, tasks.network)
+
+    def turn(carry: tuple[Array, Array, Found]) -> tuple[Array, Array, Found]:
+        first, point, found = carry
+        place = first + jnp.arange(size, dtype=jnp.int32)
+        items = look_up(order, place)
+        network = look_up(tasks.network, items)
+        items = jnp.where((place < count) & (network == network[0]), items, NONE)
+        new = solve(_padded(tasks, items), point)
+        stored = jax.tree.map(
+            lambda old, x: old.at[items, point].set(x, mode="drop", wrap_negative_indices=False),
+            found[:3],
+            new[:3],
+        )
+        onward = jnp.where(point == points - 1, (items != NONE).sum(dtype=jnp.int32), 0)
+        return first + onward, (point + 1) % points, Found(*stored, found.cut_short)
+
+    start = jnp.int32(0), jnp.int32(0), nothing_found(problem, tokens)
+    return while_loop("points", lambda carry: carry[0] < count, turn, start)[2]
+
+
+def solve(tables: Any, problem: Problem, *, solver: Solver, links: int) -> Found:
+    """Run any search. Its tables may have room for more `links` than the problem has."""
+    room = (0, 0), (0, 0), (0, links - problem.imperfection.shape[2])
+    padded = jnp.pad(problem.imperfection, room, constant_values=unentangled(problem.rules))
+    return solver(tables, problem._replace(imperfection=padded))

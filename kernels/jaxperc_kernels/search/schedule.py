@@ -1,0 +1,160 @@
+"""Where the default search spends its samples, and in what style each one grows."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxperc_kernels.batching.dice import Dice
+from jaxperc_kernels.batching.lanes import Index, Mask, Real, entry_of, noise, scramble
+from jaxperc_kernels.batching.loops import take
+from jaxperc_kernels.search import tuning
+from jaxperc_kernels.search.growth.jobs import Jobs, Samples, Style
+from jaxperc_kernels.search.problem import Tasks
+
+FINE = 2.0**20
+"""Needs are summed as integers of this scale, so that no sum depends on the order of its terms."""
+COARSE = 2.0**10
+
+
+class Standing(NamedTuple):
+    """What the rounds so far have found, as [tasks, points]."""
+
+    perfect: Bool[Array, "tasks points"]
+    """Whether the goal is met."""
+    quality: Float[Array, "tasks points"]
+    """From 0 for no entanglement to 1. Before the first round it is that of the mean link."""
+    links: Int[Array, "tasks points"]
+
+
+class Round(NamedTuple):
+    first: Int[Array, ""]
+    """The number of its first sample."""
+    size: Int[Array, ""]
+    samples: Int[Array, ""]
+    """Those of all rounds."""
+
+
+def _shares(need: Float[Array, "tasks points"]) -> Float[Array, "tasks points"]:
+    whole = jnp.ceil(COARSE * need / jnp.maximum(need.max(axis=1, keepdims=True), 1e-30))
+    return whole / jnp.maximum(whole.astype(jnp.int32).sum(axis=1, keepdims=True), 1)
+
+
+def need(
+    standing: Standing, distance: Index, imperfect_share: float
+) -> Float[Array, "tasks points"]:
+    """How much each task wants samples at each point."""
+    perfect, quality, links = standing
+    # Any protocol needs d links, and a perfect one on imperfect links needs 2d.
+    room = jnp.where(
+        links == 2 * distance[:, None], tuning.TWO_PATH_ROOM, links > distance[:, None]
+    )
+    padded = jnp.pad(links, ((0, 0), (1, 1)), mode="edge")
+    after_step = jnp.clip(links / jnp.maximum(padded[:, :-2], 1) - 1, 0, tuning.HIGHEST_STEP)
+    # A protocol found just before a step serves all the points below it.
+    cheaper = perfect * room * (1 + tuning.STEP_BONUS * after_step + (padded[:, 2:] > links))
+    better = ~perfect * (quality + 1e-9) * (tuning.MIDDLING - quality)
+    return (1 - imperfect_share) * _shares(cheaper) + imperfect_share * _shares(better)
+
+
+def spread_over(
+    need: Float[Array, "tasks points"], offset: Real, count: ArrayLike, width: int
+) -> tuple[Int[Array, "tasks width"], Mask]:
+    """`count` grid points spread evenly over each task's need, and whether it has any need."""
+    cumulative = jnp.cumsum((need * FINE).astype(jnp.int32), axis=1)
+    place = (jnp.arange(width)[None] + offset[:, None]) / count * cumulative[:, -1:]
+    before = cumulative[:, None, :-1] <= place[..., None].astype(jnp.int32)
+    return before.sum(axis=2), cumulative[:, -1] > 0
+
+
+def _style(
+    dice: Dice, perfect: Mask, wild: Mask, paths: Index, effort: Array, richness: Array
+) -> Style:
+    def unless_wild(usual: ArrayLike, anything: ArrayLike) -> Real:
+        return jnp.where(wild, anything, usual).astype(jnp.float32)
+
+    sparse = (tuning.SPARSE_REACH - tuning.RICH_REACH) * (1 - richness) ** 2
+    reach = unless_wild(tuning.RICH_REACH + sparse, dice.between(*tuning.WILD_REACH))
+    # More samples buy more patience too.
+    patience = effort ** -(dice.uniform() + unless_wild(0, 4 * dice.uniform()))
+    bold = jnp.maximum(paths - 1, 0) * dice.chance(tuning.BOLD_SHARE)
+    return Style(
+        toll=_drawn(dice, tuning.TOLL, perfect, wild),
+        spread=_drawn(dice, tuning.SPREAD, perfect, wild),
+        whim=_drawn(dice, tuning.WHIM, perfect, wild),
+        span=dice.uniform() * unless_wild(tuning.SPAN, tuning.WILD_SPAN),
+        reach=reach,
+        hops=jnp.ceil(reach * tuning.HOPS_PER_REACH),
+        thrift=_drawn(dice, tuning.THRIFT, perfect, wild),
+        picky=_drawn(dice, tuning.PICKY, perfect, wild),
+        tolerance=dice.between(*tuning.TOLERANCE) * patience,
+        stay=unless_wild(perfect * tuning.STAY, jnp.floor(dice.uniform() * tuning.WILD_STAY)),
+        bold=unless_wild(bold, jnp.floor(dice.between(*tuning.WILD_BOLD))),
+    )
+
+
+def _drawn(dice: Dice, ranges: tuning.Ranges, perfect: Mask, wild: Mask) -> Real:
+    ends = zip(*ranges, strict=True)
+    return dice.between(*(jnp.where(wild, w, jnp.where(perfect, p, i)) for p, i, w in ends))
+
+
+def draw(
+    tasks: Tasks, standing: Standing, turn: Round, width: int, richness: Array, guides: bool
+) -> Samples:
+    """One round's samples, `width` for each task, of which the first `turn.size` are wanted.
+
+    `richness` is the share of hops that have several local routes. Guided walks suit networks
+    where it is high, and disjoint paths those where it is low.
+    """
+    blind = turn.first == 0
+    wanted = jnp.where(
+        blind,
+        _shares((standing.quality + 0.002) ** tuning.BLIND_POWER),
+        need(standing, tasks.distance, tuning.IMPERFECT_SHARE),
+    )
+    points, needy = spread_over(wanted, noise(~tasks.seed, turn.first), turn.size, width)
+    task, place = jnp.divmod(jnp.arange(points.size), width)
+    own, point, number = take(tasks, task), points.ravel(), turn.first + place
+    seed, distance = scramble(own.seed, number), own.distance
+    dice, links = Dice(seed), entry_of(standing.links, task, point)
+    was_perfect = ~blind & entry_of(standing.perfect, task, point)
+    perfect = was_perfect | (blind & (2 * place < turn.size) & guides)
+    excess = links - 2 * distance
+    two_paths = was_perfect & (excess > 0) & (excess <= 2) & dice.chance(tuning.TWO_PATHS)
+    # Sample 0 is a bare shortest path, which every limit on links allows.
+    bare = number == 0
+    walks = jnp.where(perfect, tuning.GUIDED_AT_PERFECT, tuning.GUIDED_ELSEWHERE) * richness**0.5
+    guided = guides & dice.chance(walks) & ~two_paths & ~bare
+    braids = tuning.BRAIDED_SHARE * (1 - tuning.BRAIDED_RICH_LOSS * richness)
+    braided = (dice.chance(braids) | two_paths) & ~guided & ~bare
+    paths = jnp.where(braided, 2 + (dice.chance(tuning.THREE_PATHS) & ~two_paths), 0)
+    late = number >= tuning.USUAL_SAMPLES
+    wild = dice.chance(jnp.where(late, tuning.LATE_WILD_SHARE, tuning.WILD_SHARE))
+    effort = jnp.maximum(turn.samples / tuning.USUAL_SAMPLES, 1)
+    style = _style(dice, perfect, wild, paths, effort, richness)
+    brevity = jnp.minimum(tuning.LONG_TRUNK / jnp.maximum(distance, 1), 1)
+    style = style._replace(
+        toll=jnp.where(bare, 1, style.toll),
+        tolerance=style.tolerance * brevity**1.5,
+        picky=style.picky * brevity**0.5,
+    )
+    # At a perfect point, only a cheaper protocol is worth finishing.
+    most_links = jnp.where(bare, distance, jnp.where(was_perfect, links - 1, own.most_links))
+    turned = dice.chance(0.5)
+    source, target = (
+        jnp.where(turned, own.target, own.source),
+        jnp.where(turned, own.source, own.target),
+    )
+    toil = jnp.where(perfect & ~wild, tuning.PERFECT_TOIL, tuning.OTHER_TOIL) * (distance + 4)
+    return Samples(
+        wanted=(place < turn.size) & (distance > 0) & take(needy, task),
+        perfect=was_perfect,
+        bare=bare,
+        target=target,
+        penalty=guided * _drawn(dice, tuning.PENALTY, perfect, wild),
+        paths=paths,
+        wander=_drawn(dice, tuning.WANDER, perfect, wild),
+        toil=jnp.minimum(most_links, toil),
+        jobs=Jobs(seed, own.network * wanted.shape[1] + point, source, most_links, style),
+    )

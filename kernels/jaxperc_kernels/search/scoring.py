@@ -1,0 +1,126 @@
+"""Replay what a search found, and keep the best. Every reported value comes from here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxperc_kernels.batching.lanes import Index, look_up
+from jaxperc_kernels.batching.loops import in_batches, single, store, take
+from jaxperc_kernels.batching.shortest import Graph
+from jaxperc_kernels.physics.protocol import (
+    EMPTY,
+    Programs,
+    empty_stack,
+    link_counts,
+    replay_on_grid,
+)
+from jaxperc_kernels.physics.rules import Rules
+from jaxperc_kernels.search.problem import NO_LIMIT, Found, Problem
+
+TIE = 1e-14
+"""Imperfections this close differ by rounding alone, so the protocol with fewer links wins."""
+FLOAT32_TIE = 6e-8
+
+
+def at_own_points(
+    problem: Problem, programs: Programs, row: Int[Array, "protocols"], keep: bool
+) -> Found:
+    """Each program's result in one row of networks × points."""
+    table, links = problem.imperfection.reshape(-1, 1), problem.imperfection.shape[2]
+    if table.size < 2**31:
+        first_link = row * links
+    else:
+        table = problem.imperfection.reshape(-1, links)[row].reshape(-1, 1)
+        first_link = jnp.arange(len(row), dtype=jnp.int32) * links
+    stack = empty_stack(problem.rules, programs.shape[1] // 2 + 1, (len(row), 1), table.dtype)
+    tally, _ = replay_on_grid(problem.rules, programs, first_link, table, stack)
+    return Found(
+        tuple(value[:, 0] for value in tally),
+        link_counts(programs),
+        programs if keep else programs[:, :0],
+        jnp.zeros_like(row),
+    )
+
+
+def keep_best(rules: Rules, found: Found, offers: Found) -> Found:
+    """Let each task's offers take the points that they win.
+
+    The offers' tallies are [tasks, offers, points], and their links [tasks, offers].
+    """
+    imperfection = jnp.concatenate([found.tally[0][:, None], offers.tally[0]], axis=1)
+    offered_links = jnp.broadcast_to(offers.links[..., None], offers.tally[0].shape)
+    links = jnp.concatenate([found.links[:, None], offered_links], axis=1)
+    shortfall = jnp.where(links > 0, jnp.maximum(imperfection - rules.goal, 0), jnp.inf)
+    least = shortfall.min(axis=1, keepdims=True)
+    tie = TIE if imperfection.dtype == np.float64 else FLOAT32_TIE
+    cost = jnp.where(shortfall <= least + jnp.where(least > 0, tie, 0), links, NO_LIMIT)
+    fewest = cost.min(axis=1, keepdims=True)
+    winner = jnp.where(cost == fewest, imperfection, jnp.inf).argmin(axis=1).astype(jnp.int32) - 1
+
+    def chosen(held: Array, offered: Array) -> Array:
+        new = jnp.take_along_axis(offered, winner[:, None], axis=1, mode="clip")[:, 0]
+        return jnp.where(winner < 0, held, new)
+
+    programs = jnp.take_along_axis(offers.programs, winner[..., None], axis=1, mode="clip")
+    return Found(
+        jax.tree.map(chosen, found.tally, offers.tally),
+        fewest[:, 0],
+        jnp.where(winner[..., None] < 0, found.programs, programs),
+        found.cut_short + offers.cut_short,
+    )
+
+
+def to_links(graph: Graph, programs: Programs) -> Programs:
+    """Programs of links, from programs of the graph's table entries, which also have a direction."""
+    return jnp.where(programs >= 0, look_up(graph.link.reshape(-1), programs), programs)
+
+
+@dataclass(frozen=True)
+class GridScorer:
+    """Replays programs of table entries at every point of their task's grid."""
+
+    problem: Problem
+    graph: Graph
+    by_link: Float[Array, "networks*links points"]
+    lanes: int
+    tokens: int
+    """The width of the programs that are kept, or zero."""
+
+    def offer(
+        self,
+        found: Found,
+        programs_of: Callable[[Index], Programs],
+        links: Int[Array, "offers"],
+        cut_short: Bool[Array, "offers"],
+    ) -> Found:
+        """Each task has the same number of offers, one after another. One with no links is void."""
+        rules, imperfection, _, tasks = self.problem
+        (count, points), programs_of = self.problem.shape, single(programs_of)
+        each, size = len(links) // count, min(max(self.lanes // 2, 4), len(links))
+
+        def replay(items: Index, carry: tuple) -> tuple:
+            stack, *results = carry
+            programs = programs_of(items)
+            first_link = take(tasks.network, items // each) * imperfection.shape[2]
+            plain = to_links(self.graph, programs)
+            tally, stack = replay_on_grid(rules, plain, first_link, self.by_link, stack)
+            room = (0, 0), (0, max(self.tokens - programs.shape[1], 0))
+            kept = jnp.pad(programs, room, constant_values=EMPTY)[:, : self.tokens]
+            return stack, *store(results, items, [tally, kept])
+
+        tokens = jax.eval_shape(programs_of, links[:1]).shape[1]
+        start = (
+            empty_stack(rules, tokens // 2 + 1, (size, points), imperfection.dtype),
+            rules.tally(jnp.zeros((len(links), points), imperfection.dtype)),
+            jnp.full((len(links), self.tokens), EMPTY, jnp.int32),
+        )
+        _, tally, programs = in_batches("score", replay, start, links > 0, size, links)
+        offers = jax.tree.map(
+            lambda x: x.reshape(count, each, *x.shape[1:]), Found(tally, links, programs, cut_short)
+        )
+        cut_short = offers.cut_short.sum(axis=1, dtype=jnp.int32)
+        return keep_best(rules, found, offers._replace(cut_short=cut_short))

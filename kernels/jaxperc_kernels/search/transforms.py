@@ -1,0 +1,102 @@
+"""A search under JAX's transformations: `vmap` lengthens its queue, and `grad` replays its finds."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Int
+
+from jaxperc_kernels.batching.loops import take
+from jaxperc_kernels.batching.shortest import Graph, hop_distances
+from jaxperc_kernels.physics.protocol import replay
+from jaxperc_kernels.physics.rules import Rules
+from jaxperc_kernels.search.problem import Found, Problem, Solver, Tasks, solve
+
+Search = Callable[[Array, Array, Tasks], Found]
+"""A function of a problem's imperfections, the seeds of its networks, and its tasks."""
+
+
+def foldable(search: Search) -> Search:
+    """Mapped over a loop, every lane would wait for the slowest. Here mapped axes become tasks."""
+    mapped = jax.custom_batching.custom_vmap(search)
+
+    def folded(size: int, values: Array, seeds: Array, tasks: Tasks, *, shared: bool) -> Found:
+        if not shared:
+            offset = values.shape[1] * jnp.arange(size, dtype=jnp.int32)[:, None]
+            tasks = tasks._replace(network=tasks.network + offset)
+            values, seeds = values.reshape(-1, *values.shape[2:]), seeds.reshape(-1)
+        else:
+            values, seeds = values[0], seeds[0]
+        count = tasks.seed.shape[1]
+        found = mapped(values, seeds, Tasks._make(field.reshape(-1) for field in tasks))
+        return jax.tree.map(lambda x: x.reshape(size, count, *x.shape[1:]), found)
+
+    @mapped.def_vmap
+    def fold(size: int, batched: list[Any], *arguments: Any) -> tuple[Found, Any]:
+        full = jax.tree.map(
+            lambda x, has: x if has else jnp.broadcast_to(x, (size, *x.shape)),
+            list(arguments),
+            batched,
+        )
+        run = partial(folded, shared=not (batched[0] or batched[1]))
+        found = run(size, *full)
+        return found, jax.tree.map(lambda _: True, found)
+
+    return mapped
+
+
+def searcher(
+    tables: Any,
+    graph: Graph,
+    limits: Int[np.ndarray, "distances"],
+    rules: Rules,
+    solver: Solver,
+    links: int,
+) -> Search:
+    """A search that first finds each task's distance, and with it the limit on its links."""
+
+    def search(values: Array, seeds: Array, tasks: Tasks) -> Found:
+        # As arguments, the tables would be neither folded into constants nor copied into fusions.
+        own_tables, own_graph = lax.optimization_barrier((tables, graph))
+        distance = hop_distances(
+            own_graph, values.shape[2], tasks.source, tasks.target, solver.lanes
+        )
+        distance = jnp.where(tasks.distance > 0, distance, 0)
+        tasks = tasks._replace(distance=distance, most_links=take(jnp.asarray(limits), distance))
+        return solve(own_tables, Problem(rules, values, seeds, tasks), solver=solver, links=links)
+
+    return foldable(search)
+
+
+def differentiable(search_with: Callable[[Solver], Search], rules: Rules, solver: Solver) -> Search:
+    """The derivatives are those of replaying the protocols that were found, on one network."""
+
+    @jax.custom_jvp
+    def search(values: Array, seeds: Array, tasks: Tasks) -> Found:
+        return search_with(solver)(values, seeds, tasks)
+
+    @search.defjvp
+    def derivative(primals: tuple, tangents: tuple) -> tuple[Found, Found]:
+        values, seeds, tasks = primals
+        found = search_with(replace(solver, keeps_programs=True))(
+            lax.stop_gradient(values), seeds, tasks
+        )
+        count, points, tokens = found.programs.shape
+
+        def replayed(values: Array) -> tuple[Array, ...]:
+            own = jnp.tile(values[0], (count, 1))[..., None]
+            tally = replay(rules, found.programs.reshape(count * points, tokens), own)
+            return tuple(value.reshape(count, points) for value in tally)
+
+        tally, change = jax.jvp(replayed, (values,), tangents[:1])
+        found = found._replace(
+            tally=tally, programs=found.programs[..., : tokens * solver.keeps_programs]
+        )
+        return found, Found(change, *(np.zeros(x.shape, jax.dtypes.float0) for x in found[1:]))  # type: ignore[arg-type]
+
+    return search

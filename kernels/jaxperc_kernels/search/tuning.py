@@ -1,0 +1,72 @@
+"""The constants of the default search, each with what it trades.
+
+The ranges were chosen by drawing styles at random and seeing which ones came near the best result.
+"""
+
+from typing import NamedTuple
+
+Range = tuple[float, float]
+
+
+class Ranges(NamedTuple):
+    """Where a setting is drawn from, evenly in its logarithm, for each kind of sample."""
+
+    perfect: Range
+    """At a point that is already perfect, where few links matter."""
+    imperfect: Range
+    """Elsewhere, where a low weight matters."""
+    wild: Range
+    """For a sample with any style at all, which finds what the usual ones cannot."""
+
+
+# The fields of `growth.jobs.Style` say what each of these does.
+TOLL = Ranges((0.7, 0.98), (0.03, 0.5), (0.002, 0.9))
+SPREAD = Ranges((0.01, 0.2), (0.03, 0.6), (0.05, 10))
+WHIM = Ranges((0.02, 0.2), (0.02, 0.2), (0.05, 10))
+THRIFT = Ranges((1.1, 2.2), (1.3, 2.2), (0.1, 2.5))
+PICKY = Ranges((0.03, 0.3), (0.55, 0.85), (0.03, 0.8))
+TOLERANCE = (5e-3, 1.5e-2)
+SPAN, WILD_SPAN = 1.2, 1.5
+RICH_REACH, SPARSE_REACH, WILD_REACH = 5.5, 29.5, (5.0, 1000.0)
+"""Longer ears cost sweeps, and pay only where short cycles are few."""
+HOPS_PER_REACH = 1.0
+STAY, WILD_STAY = 6, 4
+BOLD_SHARE, WILD_BOLD = 0.8, (0.3, 12.0)
+
+PENALTY = Ranges((100, 500), (20, 200), (20, 500))
+"""What a guided walk pays for an imperfection, in links."""
+WANDER = Ranges((0.01, 0.15), (0.05, 0.5), (0.01, 0.5))
+"""The random factor on the costs of a guided walk or of disjoint paths."""
+
+USUAL_SAMPLES = 80
+WERNER_SAMPLES = 16
+"""No Werner state is perfect, so each of these samples is of the costly kind."""
+NARROWEST_ROUND, WIDEST_ROUND = 32, 512
+"""Room for one pair's samples in a round. All efforts that fit the first share their kernel."""
+FIRST_SAMPLES, FIRST_SHARE = 6, 1 / 16
+"""The first round is blind, so it is short."""
+LATER_ROUNDS = 3
+"""More rounds aim their samples better, and leave lanes idle more often."""
+IMPERFECT_SHARE = 0.09
+"""The share of samples for imperfect points. Each costs about ten times one for a perfect point."""
+WILD_SHARE, LATE_WILD_SHARE = 0.03, 0.5
+"""The share of wild samples: among the usual number, and beyond it."""
+GUIDED_AT_PERFECT, GUIDED_ELSEWHERE = 0.97, 0.3
+"""The share of trunks from guided walks, on a network where every hop has several routes."""
+BRAIDED_SHARE, BRAIDED_RICH_LOSS, THREE_PATHS = 0.75, 0.8, 0.2
+"""The share of the other trunks that come from disjoint paths, which suit sparse networks."""
+TWO_PATHS = 0.3
+"""Where two plain paths could undercut a point, the share of samples that try just that."""
+LONG_TRUNK = 20
+"""On a longer trunk even a good ear gains only a small share, so growth is less choosy."""
+
+BLIND_POWER = 1.6
+"""How strongly the first round prefers good links."""
+TWO_PATH_ROOM = 0.3
+"""The need of a point at 2d links, which only perfect links can undercut."""
+STEP_BONUS, HIGHEST_STEP = 12.0, 0.6
+"""Cheaper protocols are likeliest just after a step up in cost."""
+MIDDLING = 1.25
+"""Samples differ most where E is middling, so an imperfect point's need is E (this − E)."""
+PERFECT_TOIL, OTHER_TOIL = 20, 40
+"""A rough guess at a sample's steps for each link of distance. Long ones start first."""

@@ -1,0 +1,50 @@
+"""What a user can say about how to read a network."""
+
+import math
+from dataclasses import dataclass
+
+from jaxperc_topologies.errors import InputError
+
+COLUMNS = ("schmidt", "entanglement", "concurrence", "fidelity")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Where link values come from. With nothing set, columns are found by their usual names."""
+
+    schmidt_column: str | None = None
+    entanglement_column: str | None = None
+    concurrence_column: str | None = None
+    length_column: str | None = None
+    decay_length: float | None = None
+    fidelity_column: str | None = None
+    model: str | None = None
+    """By default "pure", unless fidelities are the only values that the links have."""
+    keep_both_directions: bool = False
+    """Whether every row is a link, even where the file lists each in both directions."""
+
+    @property
+    def asks_for_values(self) -> bool:
+        return bool(self.named()) or self.decay_length is not None or self.length_column is not None
+
+    def named(self) -> dict[str, str]:
+        columns = {key: getattr(self, f"{key}_column") for key in COLUMNS}
+        return {key: column for key, column in columns.items() if column is not None}
+
+    def check(self) -> None:
+        sources = [f"--{key}-column" for key in self.named()]
+        if self.decay_length is not None:
+            sources.append("--decay-length")
+            if (
+                not isinstance(self.decay_length, int | float)
+                or not 0 < self.decay_length < math.inf
+            ):
+                raise InputError(
+                    f"--decay-length must be a positive number of km, not {self.decay_length}."
+                )
+        elif self.length_column is not None:
+            raise InputError(
+                "--length-column needs --decay-length KM, to turn lengths into values."
+            )
+        if len(sources) > 1:
+            raise InputError(f"{' and '.join(sources)} each give the link values. Use one.")
