@@ -83,7 +83,7 @@ class Phases:
         return "\n".join(lines)
 
 
-def _staircase(programs: np.ndarray) -> list[tuple[float, str]]:
+def staircase(programs: np.ndarray) -> list[tuple[float, str]]:
     """The threshold and failing strategy of each protocol that is somewhere the cheapest."""
     options = []
     for program in {program.tobytes(): program for program in programs}.values():
@@ -97,18 +97,19 @@ def _staircase(programs: np.ndarray) -> list[tuple[float, str]]:
     return steps[1:]
 
 
-def _transitions(staircases: list[list[tuple[float, str]]]) -> list[Transition]:
-    """Every step that any pair takes. Strategies with one threshold go by the commonest of them."""
+def transitions(staircases: list[list[tuple[float, str]]], min_share: float) -> list[Transition]:
+    """The steps that enough pairs take. Strategies with one threshold go by the commonest of them."""
     failing: dict[float, Counter[str]] = defaultdict(Counter)
     for schmidt, label in chain.from_iterable(staircases):
         failing[round(schmidt, 10)][label] += 1
     return [
         Transition(schmidt, labels.most_common(1)[0][0], labels.total() / len(staircases))
         for schmidt, labels in sorted(failing.items())
+        if labels.total() / len(staircases) >= min_share
     ]
 
 
-def find_phases(
+def _find(
     method: methods.Method,
     table: PairTable,
     workers: list[jax.Device],
@@ -124,15 +125,14 @@ def find_phases(
         found = calls.search(method, schmidt, tasks, workers, BATCH, quick=True)
         perfect = np.asarray(found.tally[0]) == 0
         staircases += [
-            _staircase(p[e]) for p, e in zip(np.asarray(found.programs), perfect, strict=True)
+            staircase(p[e]) for p, e in zip(np.asarray(found.programs), perfect, strict=True)
         ]
-    transitions = _transitions(staircases)
     last = np.array([steps[-1][0] if steps else 0.5 for steps in staircases])
     ends = [
         PerfectEnd(d, *np.quantile(last[pairs[:, 3] == d], (0, 0.5, 1)).tolist())
         for d in table.distances
     ]
-    return Phases(network.name, [t for t in transitions if t.share >= min_share], ends, len(pairs))
+    return Phases(network.name, transitions(staircases, min_share), ends, len(pairs))
 
 
 def phases(
@@ -161,6 +161,10 @@ def phases(
         raise InputError(f"--method {method} has no protocols to read strategies from.")
     table = PairTable(net, checks.distance_list(distances), checks.pair_count(pairs), seed)
     effort = int(samples or kind.usual_samples * (2 if method == "grow" else 1))
-    return find_phases(
-        kind(net, model, effort), table, devices.workers(device, threads), seed, min_share
+    return _find(
+        kind(net, model, effort, thorough=True),
+        table,
+        devices.workers(device, threads),
+        seed,
+        min_share,
     )

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import eye_array
 
 from jaxperc_kernels.batching.shortest import Graph
+from jaxperc_kernels.search import tuning
 from jaxperc_kernels.search.growth.ears import MAX_WINDOW
 from jaxperc_kernels.search.growth.guide import Hops
 from jaxperc_kernels.search.growth.jobs import Shape
@@ -20,6 +21,7 @@ ROUTES, DETOURS = 5, 3
 WIDEST = 24
 """Guided walks leave out the many routes through a node with more links than this."""
 
+MENDED_ROWS, SPARE_ROWS = 1024, 32
 STEPS_PER_ROW = 4
 WORK = 20_000_000
 """The most steps × links for one growth, which bounds its time on a large network."""
@@ -55,13 +57,26 @@ def _detours(network: Network, routes: tables.LocalRoutes, degree: np.ndarray) -
     return np.select([turn >= spare, turn < short], [0, 3], 4).astype(np.int32)
 
 
-def _shape(network: Network, thorough: bool) -> Shape:
-    matrix = distances.adjacency(network)
-    span = distances.outskirts(matrix)[1]
-    # A protocol has a row for each link, and one for each cycle that it closes.
-    cycles = network.links - len(network.nodes) + int(distances.components(matrix).max()) + 1
+def all_rows(network: Network) -> int:
+    """A protocol has a row for each link, and one for each cycle that it closes."""
+    components = int(distances.components(distances.adjacency(network)).max()) + 1
+    return 2 * network.links - len(network.nodes) + components
+
+
+def for_mending(network: Network, shape: Shape, least_rows: int) -> Shape:
+    """Mended protocols grow larger than fresh ones, and a trial needs spare rows."""
     rows = min(
-        network.links + cycles,
+        all_rows(network), max(least_rows, min(MENDED_ROWS, network.links * 5 // 4), shape.rows)
+    )
+    return shape._replace(
+        rows=max(-(-rows // 32) * 32, shape.rows) + SPARE_ROWS, steps=tuning.MEND_STEPS
+    )
+
+
+def _shape(network: Network, thorough: bool) -> Shape:
+    span = distances.outskirts(distances.adjacency(network))[1]
+    rows = min(
+        all_rows(network),
         max(192, 16 * span, min(network.links * 9 // 16, 512)) * (2 if thorough else 1),
     )
     rows, longest = -(-rows // 32) * 32, 2 * span + 8

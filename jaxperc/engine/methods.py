@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from jaxperc.engine import exact, layout
+from jaxperc.engine import budgets, exact, layout, skeleton
 from jaxperc.engine.models import Model
 from jaxperc.runtime import checks
 from jaxperc.runtime.devices import Capacity
@@ -16,6 +16,7 @@ from jaxperc_kernels.search import classical, default, paths, tuning
 from jaxperc_kernels.search.paper import solver as paper
 from jaxperc_kernels.search.paper.walks import HOPS_PER_DISTANCE
 from jaxperc_kernels.search.problem import Solver
+from jaxperc_kernels.search.reduction import Skeleton
 from jaxperc_topologies import distances, tables
 from jaxperc_topologies.errors import InputError
 from jaxperc_topologies.network import Network
@@ -37,6 +38,8 @@ class Method(ABC):
     network: Network
     model: Model
     samples: int
+    thorough: bool = False
+    """Whether each answer counts for itself, and not only in a mean."""
 
     usual_samples: ClassVar[int] = 1
     most_samples: ClassVar[int] = 1_000_000
@@ -91,7 +94,7 @@ class Grow(Method):
 
     @classmethod
     def route_samples(cls, links: int, distance: int) -> int:
-        return int(np.clip(2e6 // (links * (distance + 10)), 16 if distance > 50 else 32, 4096))
+        return int(np.clip(5e5 // (links * (distance + 10)), 8 if links > 10_000 else 32, 1024))
 
     @classmethod
     def frontier_samples(cls, samples: int, limits: int) -> int:
@@ -101,14 +104,32 @@ class Grow(Method):
     def cost_in_routes(cls, points: int) -> float:
         return 128
 
+    @cached_property
+    def _layout(self) -> layout.Layout:
+        return layout.lay_out(self.network, self.samples > 2 * self.usual_samples)
+
+    @cached_property
+    def _reduction(self) -> tuple[Skeleton | None, int]:
+        """The skeleton, if the network is worth reducing, and the rows that the result needs."""
+        links, (graph, _, shape, room, _) = self.network.links, self._layout
+        gone = links - len(skeleton.core(self.network)) if links <= budgets.MOST_REDUCED else 0
+        if not budgets.reduces(links, gone, self.thorough):
+            return None, shape.rows
+        rows = min(layout.all_rows(self.network), 2 * gone + 4 * skeleton.MOST_SUSPECTS)
+        return skeleton.skeleton(self.network, tables.Neighbours._make(graph), room), rows
+
     def plan(self, points: int, capacity: Capacity, keeps_programs: bool) -> Plan:
-        graph, hops, shape, links, richness = layout.lay_out(
-            self.network, self.samples > 2 * self.usual_samples
-        )
-        width, effort = default.effort(self.samples, points)
+        (graph, hops, shape, links, richness), (reducible, rows) = self._layout, self._reduction
+        budget = budgets.budget(self.samples, points, self.network.links, self.thorough)
+        mending = None
+        if budget.effort.stages or reducible is not None:
+            mending = default.Mending(
+                layout.for_mending(self.network, shape, rows), budget.protocols
+            )
         hops = hops if self.model.rules().has_local_strategies else None
-        solver = default.Growing(*capacity, keeps_programs, shape, width)
-        return Plan(solver, default.Tables(graph, hops, np.float32(richness), effort), links)  # type: ignore[arg-type]
+        solver = default.Growing(*capacity, keeps_programs, shape, budget.width, mending)
+        own = graph, hops, reducible, np.float32(richness), budget.effort, np.bool_(True)
+        return Plan(solver, default.Tables._make(own), links)
 
 
 def _refuse_werner(model: Model, what: str) -> None:

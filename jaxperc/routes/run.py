@@ -80,7 +80,7 @@ def _best(
     return replace(routes[-1], frontier=routes if frontier else None, notes=notes)
 
 
-def _blank(method: methods.Method, ends: tuple[int, int], distance: int, **facts: Any) -> Any:
+def _blank(method: methods.Method, ends: tuple[int, int], distance: int, /, **facts: Any) -> Any:
     """The answer before any search, which is the whole answer if there is no path."""
     network, model, joined = method.network, method.model, distance != distances.NO_PATH
     facts |= {
@@ -152,7 +152,9 @@ def route(
     drawn = drawer(Law(law, model.span, net.links), mean[None], sigma, seed, workers[0])(0)
     hops = distances.hops_from(distances.adjacency(net), a)
     distance = int(hops[b])
-    chosen = kind(net, model, int(samples or kind.route_samples(net.links, int(hops.max()))))
+    chosen = kind(
+        net, model, int(samples or kind.route_samples(net.links, int(hops.max()))), thorough=True
+    )
     result = _blank(
         chosen,
         (a, b),

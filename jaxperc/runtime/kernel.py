@@ -18,16 +18,18 @@ Options = dict[str, str | int]
 
 # Three passes of XLA's CPU back end work against these kernels. One removes optimization barriers
 # before fusion, one splits reductions in a way that does not suit lanes, and one spreads single
-# operations over cores that are already busy with chunks of their own.
+# operations over cores that are already busy with chunks of their own. Two more, on
+# loops, only take time.
 # Leave xla_cpu_copy_insertion_use_region_analysis off: it miscompiles the growth kernel.
 CPU_OPTIONS: Options = {
     "xla_disable_hlo_passes": (
-        "cse_barrier_expander,tree_reduction_rewriter,cpu-parallel-task-assigner"
+        "cse_barrier_expander,tree_reduction_rewriter,cpu-parallel-task-assigner,"
+        "while-loop-invariant-code-motion,simplify-while-loops"
     ),
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_parallel_codegen_split_count": 4,
 }
-QUICK_OPTIONS: Options = {"xla_cpu_use_fusion_emitters": False}
+QUICK_OPTIONS: Options = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
 """The older code generator, where XLA still has it. It takes half the time and makes slower code."""
 
 MOST_KEPT = 48

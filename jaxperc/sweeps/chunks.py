@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from jaxperc.engine.methods import METHODS
 from jaxperc.runtime.devices import CPU_LANES, Capacity
-from jaxperc.sweeps.compute import Chunk, Room, Sums
+from jaxperc.sweeps.compute import MARKED_POINTS, Chunk, Room, Sums
 from jaxperc.sweeps.measures import SUMS
 from jaxperc.sweeps.pools import Pool
 from jaxperc.sweeps.settings import Settings
 from jaxperc.sweeps.study import Study
+from jaxperc_kernels.search import tuning
 from jaxperc_topologies.network import Network
 from jaxperc_topologies.pairs import PairTable
 
@@ -39,7 +40,12 @@ def room_for(study: Study, capacity: Capacity, pairs: int | None = None) -> Room
     """As much as a worker finishes in a few seconds and has the memory for, or else `pairs`."""
     links, points, memory = study.network.links, len(study.grid), capacity.memory
     in_time = pairs_in_time(study.network, study.settings) * max(capacity.lanes / CPU_LANES, 1)
-    each = study.method.plan(points, capacity, False).solver.task_bytes(points, links)
+    usual_search = (study.settings.method, study.settings.samples) == ("grow", tuning.USUAL_SAMPLES)
+    # On a GPU, room for programs would halve the chunk.
+    keeps = (
+        usual_search and study.has_marks and points in MARKED_POINTS and capacity.lanes <= CPU_LANES
+    )
+    each = study.method.plan(points, capacity, keeps).solver.task_bytes(points, links)
     usual = min(in_time, memory / (each + 3 * 8 * SUMS * points))
     count = max(int(usual), study.group_size, min(pairs or 0, int(study.sizes(study.groups).sum())))
     per_network, groups = sum(study.drawn), sum(-(-n // study.group_size) for n in study.drawn)
@@ -47,7 +53,7 @@ def room_for(study: Study, capacity: Capacity, pairs: int | None = None) -> Room
     networks = max(min(max(_rounded_up(count / per_network), LEAST_NETWORKS), in_memory), 1)
     # Sums are copied to the host whole, which matters only where chunks are large.
     groups = min(count, max(_rounded_up(count * groups / per_network), 1024))
-    return Room(count, groups, networks, capacity)
+    return Room(count, groups, networks, capacity, keeps)
 
 
 def is_out_of_memory(error: BaseException) -> bool:

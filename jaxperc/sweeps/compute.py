@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxperc.engine.calls import link_limit, padded, tasks_of
 from jaxperc.engine.disorder import Law, check_drawn, located, realization_key
@@ -21,6 +21,9 @@ from jaxperc_kernels.physics.rules import Rules, imperfection_of
 from jaxperc_kernels.search.problem import Problem, Solver, Tasks, solve
 from jaxperc_topologies.arrays import Floats, Ints
 
+MARKED_PAIRS, MARKED_POINTS = 40, range(50, 129)
+"""The figures' marks come from this many pairs, on a grid of such a size."""
+
 
 class Room(NamedTuple):
     """What every chunk is padded to, so that all have the same shapes."""
@@ -29,10 +32,12 @@ class Room(NamedTuple):
     groups: int
     networks: int
     capacity: Capacity
+    keeps_programs: bool
+    """Whether the kernel can also serve the search for marks, which then compiles nothing."""
 
     def halved(self) -> "Room":
         pairs, groups, networks = (-(-count // 2) for count in self[:3])
-        return Room(pairs, groups, networks, self.capacity.halved())
+        return Room(pairs, groups, networks, self.capacity.halved(), False)
 
 
 class Chunk(NamedTuple):
@@ -72,11 +77,16 @@ class Work(NamedTuple):
     size: Int[Array, "groups"]
 
 
-def chunk_sums(
-    ensemble: Ensemble, work: Work, *, law: Law, solver: Solver, links: int
-) -> tuple[Float[Array, "groups points sums"], Array, Array]:
-    """The sums of each group, the samples that were cut short, and whether the law kept its range."""
+class Outcome(NamedTuple):
+    sums: Float[Array, "groups points sums"]
+    cut_short: Int[Array, ""]
+    in_range: Bool[Array, ""]
+    """Whether the law kept to the model's range."""
+    programs: Int[Array, "pairs points tokens"]
+    """Those of the first MARKED_PAIRS tasks, for a search that keeps any."""
 
+
+def chunk_sums(ensemble: Ensemble, work: Work, *, law: Law, solver: Solver, links: int) -> Outcome:
     def draw(realization: Array, index: Array) -> Array:
         key = realization_key(ensemble.seed, realization)
         return law(key, ensemble.mean, *take((ensemble.location, ensemble.sigma), index))
@@ -96,15 +106,21 @@ def chunk_sums(
         return jnp.where((place < work.size)[:, None, None], sums + more, sums)
 
     sums = repeat("sums", work.size.max(), add, jnp.zeros((len(work.size), *each.shape[1:])))
-    return sums, found.cut_short.sum(), in_range.all()
+    return Outcome(sums, found.cut_short.sum(), in_range.all(), found.programs[:MARKED_PAIRS])
 
 
 class Computer:
     """A study's search and disorder, set up on one device."""
 
-    def __init__(self, study: Study, device: jax.Device, capacity: Capacity) -> None:
-        self.study, self.device, self.capacity = study, device, capacity
-        solver, self._tables, links = study.method.plan(len(study.grid), capacity, False)
+    def __init__(
+        self, study: Study, device: jax.Device, room: Room, for_marks: bool = False
+    ) -> None:
+        self.study, self.device, self.room = study, device, room
+        solver, self._tables, links = study.method.plan(
+            len(study.grid), room.capacity, room.keeps_programs
+        )
+        if room.keeps_programs:
+            self._tables = self._tables._replace(with_programs=np.bool_(for_marks))
         self.kernel = Kernel(chunk_sums, device, law=study.law, solver=solver, links=links)
 
     @cached_property
@@ -139,7 +155,10 @@ class Computer:
             )
         )
 
+    def outcome(self, chunk: Chunk) -> Outcome:
+        return self.kernel(self.ensemble, self.work(chunk))
+
     def compute(self, chunk: Chunk) -> Sums:
-        sums, cut_short, in_range = self.kernel(self.ensemble, self.work(chunk))
+        sums, cut_short, in_range, _ = self.outcome(chunk)
         check_drawn(self.study.law, bool(in_range))
         return Sums(chunk.first, chunk.groups, sums[: len(chunk.groups)], int(cut_short))

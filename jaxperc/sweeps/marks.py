@@ -1,30 +1,62 @@
 """The transitions that a sweep's figures mark."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import jax
+import numpy as np
 
-from jaxperc.analysis.phases import MIN_SHARE, find_phases
-from jaxperc.engine.methods import Grow
-from jaxperc.engine.models import PURE
-from jaxperc.sweeps import store
+from jaxperc.analysis import phases
+from jaxperc.engine.disorder import LAWS
+from jaxperc.runtime import devices
+from jaxperc.sweeps import chunks, store
+from jaxperc.sweeps.compute import MARKED_PAIRS, MARKED_POINTS, Chunk, Computer
 from jaxperc.sweeps.store import Marks
 from jaxperc.sweeps.study import Study
+from jaxperc_kernels.search.tuning import USUAL_SAMPLES
 from jaxperc_topologies.pairs import PairTable
 
-PAIRS, MOST_LINKS = 40, 2000
-"""Marks come from about this many pairs, on networks up to this size."""
+
+def _on_equal_links(study: Study) -> Study:
+    """A study that needs the same kernel as this one, where that is the default search."""
+    points = len(study.grid) if len(study.grid) in MARKED_POINTS else len(phases.GRID)
+    settings = replace(
+        study.settings,
+        lambdas=tuple(np.linspace(phases.GRID[0], phases.GRID[-1], points).tolist()),
+        sigmas=(0.0,),
+        disorder=study.settings.disorder if study.settings.disorder in LAWS else LAWS[0],
+        method="grow",
+        samples=USUAL_SAMPLES,
+        seed=0,
+        min_integrity=None,
+    )
+    return replace(study, settings=settings, own_law=None)
 
 
 def _searched(study: Study, device: jax.Device) -> Marks:
-    network, applies = study.network, study.method.has_protocols and study.method.model.is_pure
-    if len(study.grid) == 1 or network.links > MOST_LINKS or not applies:
+    if not study.has_marks:
         return []
-    distances = study.distances[:: -(-len(study.distances) // PAIRS)]
-    table = PairTable(network, distances, PAIRS // len(distances), 0)
-    # On one thread, since the sweep's chunks keep the cores busy.
-    found = find_phases(Grow(network, PURE, Grow.usual_samples), table, [device], 0, MIN_SHARE)
-    return [(transition.schmidt, transition.strategy) for transition in found.transitions]
+    equal, capacity = _on_equal_links(study), devices.capacity(device, study.network.links)
+    room = chunks.room_for(equal, capacity._replace(lanes=min(capacity.lanes, devices.CPU_LANES)))
+    distances = study.distances[:: -(-len(study.distances) // MARKED_PAIRS)]
+    table = PairTable(study.network, distances, MARKED_PAIRS // len(distances), 0)
+    pairs = np.array(
+        [(study.distances.index(d), *ends) for d in distances for ends in table.draw(d, 0)]
+    )
+    # Each pair is a group of its own, so its sums say where it is perfect.
+    computer, staircases = Computer(replace(equal, group_size=1), device, room, for_marks=True), []
+    for some in np.array_split(pairs, -(-len(pairs) // room.groups)):
+        groups = np.zeros((len(some), 4), np.int32)
+        groups[:, 2] = some[:, 0]
+        sums, _, _, programs = map(
+            np.asarray, computer.outcome(Chunk(0, groups, some[:, 1:], room))
+        )
+        staircases += [
+            phases.staircase(programs[pair][sums[pair, :, 1] > 0]) for pair in range(len(some))
+        ]
+    return [
+        (step.schmidt, step.strategy) for step in phases.transitions(staircases, phases.MIN_SHARE)
+    ]
 
 
 def _stored(folder: Path) -> Marks | None:

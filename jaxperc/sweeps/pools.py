@@ -29,11 +29,11 @@ def compute(study: Study, chunk: Chunk, choices: list[jax.Device]) -> Sums:
     with _lock:
         device, wanted = (
             min(choices, key=_busy.__getitem__),
-            (study.fingerprint, chunk.room.capacity),
+            (study.fingerprint, chunk.room),
         )
         computer = _computers.get(device)
-        if computer is None or (computer.study.fingerprint, computer.capacity) != wanted:
-            computer = _computers[device] = Computer(study, device, chunk.room.capacity)
+        if computer is None or (computer.study.fingerprint, computer.room) != wanted:
+            computer = _computers[device] = Computer(study, device, chunk.room)
         _busy[device] += 1
     try:
         return computer.compute(chunk)

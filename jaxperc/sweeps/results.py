@@ -148,4 +148,4 @@ def describe(results: xr.Dataset) -> str:
             f"{facts['samples_cut_short']:,} samples stopped growing early, "
             "at the limit on size or steps."
         )
-    return "\n".join(lines)
+    return "\n".join([*lines, *(f"Note: {note}" for note in facts["notes"].splitlines())])

@@ -22,6 +22,7 @@ from jaxperc_topologies.network import Network
 
 FORMAT_VERSION = 2
 """The newest."""
+MARKED_LINKS = 2000
 
 Groups = Ints
 """[groups, 4]: realization, index of σ, index of the distance, and number within that distance."""
@@ -60,6 +61,12 @@ class Study:
     def grid(self) -> Floats:
         """The grid, or the one mean of the network's own values."""
         return self.settings.means(self.network).mean(axis=1)
+
+    @property
+    def has_marks(self) -> bool:
+        """Whether its figures mark the transitions of equal links."""
+        applies = self.method.has_protocols and self.settings.model == "pure"
+        return applies and len(self.grid) > 1 and self.network.links <= MARKED_LINKS
 
     @cached_property
     def groups(self) -> Groups:

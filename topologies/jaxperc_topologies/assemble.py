@@ -2,13 +2,13 @@
 
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Hashable
 
 import numpy as np
 
-from jaxperc_topologies.arrays import Floats, Ints
+from jaxperc_topologies.arrays import Floats
 from jaxperc_topologies.coordinates import drawing_positions, great_circle_km, read_coordinates
-from jaxperc_topologies.errors import InputError, listing
+from jaxperc_topologies.directions import one_way
+from jaxperc_topologies.errors import InputError, listing, printable
 from jaxperc_topologies.limits import check_size
 from jaxperc_topologies.network import Network
 from jaxperc_topologies.options import ReadOptions
@@ -22,7 +22,7 @@ def _node_names(records: Records) -> tuple[list[str], dict[str, tuple[str, ...]]
     for key, attributes in records.nodes.items():
         label = attribute(attributes, ("label", "name")) if records.labelled else None
         text = str(label).strip() if isinstance(label, str | int | float) else str(key)
-        labels.append(unicodedata.normalize("NFC", text))
+        labels.append(unicodedata.normalize("NFC", printable(text)))
     counts, taken = Counter(labels), set(labels)
     names, repeated = [], defaultdict(list)
     for key, label in zip(records.nodes, labels, strict=True):
@@ -37,17 +37,15 @@ def _node_names(records: Records) -> tuple[list[str], dict[str, tuple[str, ...]]
     return names, {label: tuple(group) for label, group in repeated.items()}
 
 
-def _return_arcs(ends: Ints, values: Floats) -> dict[int, int]:
-    """For each arc that repeats an earlier one in the other direction, that earlier one."""
-    waiting: dict[Hashable, list[int]] = defaultdict(list)
-    partner = {}
-    for link, (a, b) in enumerate(ends.tolist()):
-        if arcs := waiting[b, a]:
-            partner[link] = next((arc for arc in arcs if values[arc] == values[link]), arcs[0])
-            arcs.remove(partner[link])
-        else:
-            waiting[a, b].append(link)
-    return partner
+def _unentangled(values: Floats, model: str) -> list[str]:
+    known = values[~np.isnan(values)]
+    poor = int((known > 0.995 if model == "pure" else known <= 0.5).sum())
+    if not poor or poor < 0.9 * len(known):
+        return []
+    return [
+        f"Warning: {poor} of {len(known)} links are unentangled, or nearly so. Check what the "
+        "values are, and the unit of any lengths."
+    ]
 
 
 def assemble(name: str, records: Records, options: ReadOptions) -> Network:
@@ -84,19 +82,14 @@ def assemble(name: str, records: Records, options: ReadOptions) -> Network:
     if coordinates and coordinates.assumed and any("great-circle" in note for note in value_notes):
         notes.append("Node positions were taken as longitude, then latitude.")
 
-    keep = np.ones(len(links), bool)
-    if records.directed:
-        partner = _return_arcs(ends, values)
-        back, forth = np.array(list(partner), int), np.array(list(partner.values()), int)
-        notes.append(
-            f"The graph is directed: {len(back)} pairs of opposite arcs are one link each."
-        )
-        if unequal := int((np.abs(values[back] - values[forth]) > 0).sum()):
-            notes.append(f"{unequal} of those pairs differ in value. The worse value was kept.")
-        worse = np.fmax if model == "pure" else np.fmin
-        values[forth], keep[back] = worse(values[forth], values[back]), False
-    ends, values = ends[keep], values[keep]
-    if parallel := len(ends) - len(np.unique(np.sort(ends, axis=1), axis=0)):
+    if options.keep_both_directions:
+        notes.append("Every row is a link of its own, as --keep-both-directions asks.")
+    else:
+        arcs = np.array([link.is_arc for link in links])
+        ends, values, merged = one_way(ends, values, model, arcs, records.directed)
+        notes += merged
+    notes += _unentangled(values, model)
+    if parallel := len(ends) - len(np.unique(np.sort(ends, axis=1).view(np.int64))):
         notes.append(f"{parallel} parallel link(s) count as resources of their own.")
     positions = None if coordinates is None else drawing_positions(coordinates)
     asked = options.asks_for_values

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxperc_topologies import lattices, random_graphs
 from jaxperc_topologies.errors import InputError
@@ -41,13 +42,14 @@ LATTICES = {
     "chain": Lattice(lattices.chain, 1, 1, 1),
 }
 
-RANDOM_PARAMETERS = {
+PARAMETERS = {
     "erdos-renyi": ("p", "seed"),
     "barabasi-albert": ("m", "seed"),
     "waxman": ("beta", "alpha", "seed"),
+    "flower": ("u", "v"),
 }
 
-NAMES = (*LATTICES, *RANDOM_PARAMETERS)
+NAMES = (*LATTICES, *PARAMETERS)
 
 
 def _lattice(spec: str, kind: Lattice, size: str, periodic: bool) -> Drawing:
@@ -74,9 +76,9 @@ def _lattice(spec: str, kind: Lattice, size: str, periodic: bool) -> Drawing:
 
 def _parameters(spec: str, name: str, fields: list[str]) -> dict[str, float]:
     """The size and the other numbers, which may be given by name or in order."""
-    known = ("nodes", *RANDOM_PARAMETERS[name])
+    known = ("generation" if name == "flower" else "nodes", *PARAMETERS[name])
     usage = InputError(
-        f"Cannot read {spec!r}. Write {name}:NODES, optionally followed by "
+        f"Cannot read {spec!r}. Write {name}:{known[0].upper()}, optionally followed by "
         + "".join(f",{key}=…" for key in known[1:])
     )
     given: dict[str, float] = {}
@@ -87,11 +89,11 @@ def _parameters(spec: str, name: str, fields: list[str]) -> dict[str, float]:
             value = float(text)
         except ValueError:
             raise usage from None
-        whole = value.is_integer() or key not in ("nodes", "m", "seed")
+        whole = value.is_integer() or key in ("p", "alpha", "beta")
         if key not in known or key in given or not whole or not 0 <= value < math.inf:
             raise usage
         given[key] = value
-    if "nodes" not in given:
+    if known[0] not in given:
         raise usage
     return given
 
@@ -124,6 +126,15 @@ def _random(spec: str, name: str, fields: list[str]) -> tuple[int, Drawing]:
     return nodes, random_graphs.waxman(nodes, beta, alpha, seed)
 
 
+def _flower(spec: str, given: dict[str, float]) -> ArrayLike:
+    generation, u, v = int(given["generation"]), int(given.get("u", 2)), int(given.get("v", 2))
+    if min(u, v) < 1:
+        raise InputError(f"{spec} is not possible: u and v must be at least 1.")
+    check_size(spec, 0, links := min(u + v, 10**9) ** min(generation, 30))
+    check_size(spec, 2 + (u + v - 2) * (links - 1) // (u + v - 1), links)
+    return lattices.flower(generation, u, v)
+
+
 def build(spec: str) -> Network:
     """The built-in network with this name and size. Its links have no values."""
     name, _, rest = spec.lower().replace(" ", "").partition(":")
@@ -134,7 +145,10 @@ def build(spec: str) -> Network:
         size = "x".join(fields[:-1] if fields[-1] == "periodic" else fields)
         places, ends = _lattice(spec, LATTICES[bare], size, periodic)
         nodes = int(np.max(ends)) + 1
-    elif name in RANDOM_PARAMETERS:
+    elif name == "flower":
+        places, ends = None, _flower(spec, _parameters(spec, name, fields))
+        nodes = int(np.max(ends)) + 1
+    elif name in PARAMETERS:
         nodes, (places, ends) = _random(spec, name, fields)
     else:
         close = difflib.get_close_matches(name, NAMES, n=1)

@@ -39,7 +39,9 @@ def read_coordinates(nodes: Iterable[Mapping[str, Any]]) -> Coordinates | None:
 
     def points(*names: list[str]) -> Floats:
         found = [[attribute(node, choices) for choices in names] for node in nodes]
-        return np.array([_point(row if len(row) == 2 else row[0]) for row in found])
+        places = np.array([_point(row if len(row) == 2 else row[0]) for row in found])
+        # Writers put zeros where they have no coordinates.
+        return places if np.nan_to_num(places).any() else np.full_like(places, np.nan)
 
     if not any(nodes):
         return None

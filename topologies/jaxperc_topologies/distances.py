@@ -10,7 +10,9 @@ from jaxperc_topologies.network import Network
 
 NO_PATH = -1
 
-DIAMETER_BUDGET = 4e8
+SMALL_WORLD = 40
+"""Up to this diameter, 64 searches at once cost about as much as one."""
+DIAMETER_BUDGET = 3e7
 """How many links the search for the diameter may visit in all."""
 
 
@@ -30,7 +32,7 @@ def components(matrix: csr_array) -> Ints:
     return csgraph.connected_components(matrix, directed=False)[1]
 
 
-def _highest_in_each(component: Ints, score: Ints) -> NDArray[np.int64]:
+def _highest_in_each(component: Ints, score: np.ndarray) -> NDArray[np.int64]:
     order = np.lexsort((-score, component))
     return order[np.unique(component[order], return_index=True)[1]]
 
@@ -44,20 +46,45 @@ def outskirts(matrix: csr_array) -> tuple[int, int]:
     return int(hops.argmax()), int(hops.max())
 
 
+def _narrow_at_once(matrix: csr_array, origins: NDArray[np.integer], low: Ints, high: Ints) -> None:
+    """Bound all eccentricities by searches from 64 nodes, each of which has one bit of a word."""
+    bits = np.uint64(1) << np.arange(len(origins), dtype=np.uint64)
+    seen, linked = np.zeros(len(low), np.uint64), np.flatnonzero(np.diff(matrix.indptr))
+    seen[origins] = bits
+    fronts, reach = [seen.copy()], np.zeros(len(origins), np.int32)
+    while True:
+        front = np.zeros_like(seen)
+        front[linked] = np.bitwise_or.reduceat(fronts[-1][matrix.indices], matrix.indptr[linked])
+        front &= ~seen
+        if not front.any():
+            break
+        seen |= front
+        reach[bits & np.bitwise_or.reduce(front) > 0] = len(fronts)
+        fronts.append(front)
+    for farthest in np.unique(reach):
+        mask = np.bitwise_or.reduce(bits[reach == farthest])
+        for hops, front in enumerate(fronts):
+            met = np.flatnonzero(front & mask)
+            low[met] = np.maximum(low[met], max(hops, farthest - hops))
+            high[met] = np.minimum(high[met], farthest + hops)
+
+
 def diameter(matrix: csr_array) -> tuple[int, bool]:
     """The greatest distance within any component, and whether it is exact or only a lower bound.
 
     Each search bounds the eccentricity of every node, which soon rules most of them out.
     """
-    component = components(matrix)
-    low, high = np.zeros_like(component), np.full_like(component, len(component))
+    component, degree = components(matrix), np.diff(matrix.indptr)
+    low, high = np.zeros_like(component), np.bincount(component).astype(np.int32)[component] - 1
     for turn in range(int(DIAMETER_BUDGET / (matrix.nnz + len(component)))):
         if high.max() <= low.max():
             break
-        origins = _highest_in_each(
-            component, np.where(high > low, -low if turn % 2 else high, -1e9)
-        )
-        hops = hops_from(matrix, origins, min_only=True)
+        # Nodes far out raise the lower bound, and central ones lower the upper bounds.
+        score = np.where(high > low, -low + degree / (degree.max() + 1) if turn % 2 else high, -1e9)
+        if turn >= 4 and low.max() <= SMALL_WORLD:
+            _narrow_at_once(matrix, np.argsort(-score)[:64], low, high)
+            continue
+        hops = hops_from(matrix, _highest_in_each(component, score), min_only=True)
         reach = hops[_highest_in_each(component, hops)][component]
         low = np.maximum(low, np.maximum(hops, reach - hops))
         high = np.minimum(high, reach + hops)

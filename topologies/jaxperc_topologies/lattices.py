@@ -89,3 +89,14 @@ def honeycomb(rows: int, columns: int, periodic: bool) -> Drawing:
 
 def full_honeycomb(rows: int, columns: int, periodic: bool) -> Drawing:
     return _hexagons(rows, columns, periodic, cliques=True)
+
+
+def flower(generation: int, u: int, v: int) -> ArrayLike:
+    """From one link between nodes 0 and 1, each generation turns every link into two paths."""
+    ends, nodes = np.array([[0, 1]]), 2
+    for _ in range(generation):
+        new = nodes + np.arange(len(ends) * (u + v - 2)).reshape(len(ends), u + v - 2)
+        paths = [np.hstack([ends[:, :1], inner, ends[:, 1:]]) for inner in np.hsplit(new, [u - 1])]
+        steps = [np.stack([path[:, :-1], path[:, 1:]], axis=2) for path in paths]
+        ends, nodes = np.concatenate(steps, axis=1).reshape(-1, 2), nodes + new.size
+    return ends

@@ -4,7 +4,9 @@ import re
 import unicodedata
 from typing import SupportsFloat
 
-PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?(nan|inf|infinity)", re.IGNORECASE)
+PLAIN = re.compile(
+    r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|[+-]?(nan|inf|infinity)", re.IGNORECASE | re.ASCII
+)
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ ',.])\d{3}(\1\d{3})*([.,]\d+)?")
 ONE_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}")
 
@@ -20,8 +22,10 @@ def parse_number(value: object, decimal_comma: bool | None = None) -> float:
             return float(value)
         except (TypeError, OverflowError):
             raise ValueError(value) from None
+    if isinstance(value, str) and not decimal_comma and PLAIN.fullmatch(value):
+        return float(value)
     text = unicodedata.normalize("NFKC", str(value)).strip().replace("−", "-").replace("’", "'")
-    if text.endswith("%"):
+    if text.endswith("%") and "%" not in text[:-1]:
         return parse_number(text[:-1], decimal_comma) / 100
     if ONE_GROUP.fullmatch(text):
         if "," in text and decimal_comma is None:
@@ -46,6 +50,8 @@ def is_number(value: object) -> bool:
 
 def uses_decimal_comma(values: list[object]) -> bool | None:
     """What the unambiguous numbers among these show the decimal mark to be, if they agree."""
+    if not any(isinstance(value, str) and "," in value for value in values):
+        return None
     texts = [value.strip() for value in values if isinstance(value, str) and is_number(value)]
     marks = {
         found[1]

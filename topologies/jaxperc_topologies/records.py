@@ -3,10 +3,14 @@
 import re
 import unicodedata
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from itertools import chain
 from typing import Any, NamedTuple
 
 import networkx as nx
+
+Nodes = dict[Hashable, Mapping[str, Any]]
 
 
 class LinkRecord(NamedTuple):
@@ -15,13 +19,16 @@ class LinkRecord(NamedTuple):
     attributes: Mapping[str, Any]
     place: str = ""
     """Where it stands in the file, such as "row 7"."""
+    is_arc: bool = False
+    """Whether it is directed, in a file where only some links are."""
 
 
 @dataclass
 class Records:
-    nodes: dict[Hashable, Mapping[str, Any]]
+    nodes: Nodes
     links: list[LinkRecord]
-    directed: bool = False
+    directed: bool | None = False
+    """None where the file does not say, and may list each link in both directions."""
     labelled: bool = True
     """Whether a node goes by its label, where it has one, and not by its key."""
     notes: list[str] = field(default_factory=list)
@@ -32,7 +39,28 @@ def from_graph(graph: nx.Graph, labelled: bool) -> Records:
     return Records(dict(graph.nodes(data=True)), links, graph.is_directed(), labelled)
 
 
-def plain(key: object) -> str:
+def without_repeats(records: Records, mark: str) -> Records:
+    """For a file that says it has no parallel links: a link that is listed again is the same one."""
+    links: dict[Hashable, LinkRecord] = {}
+    for link in records.links:
+        key = link[:2] if records.directed else frozenset(link[:2])
+        first = links.get(key, link)
+        links[key] = first._replace(attributes={**first.attributes, **link.attributes})
+    if repeats := len(records.links) - len(links):
+        records.notes.append(
+            f"The graph is marked {mark}, so {repeats} repeated link(s) count once, with their last values."
+        )
+    return replace(records, links=list(links.values()))
+
+
+def of_links(links: list[LinkRecord], notes: list[str], nodes: Iterable[Hashable] = ()) -> Records:
+    """For a file that says nothing of its nodes, or of direction."""
+    ends = chain(nodes, (end for link in links for end in link[:2]))
+    return Records({end: {} for end in ends}, links, None, notes=notes)
+
+
+@lru_cache(maxsize=4096, typed=True)
+def plain(key: Hashable) -> str:
     """An attribute's name without case, spaces or punctuation, so that spellings compare equal."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", str(key)).casefold())
 

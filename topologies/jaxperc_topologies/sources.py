@@ -9,7 +9,7 @@ import networkx as nx
 
 from jaxperc_topologies import catalog
 from jaxperc_topologies.assemble import assemble
-from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.errors import InputError, printable
 from jaxperc_topologies.network import Network
 from jaxperc_topologies.options import ReadOptions
 from jaxperc_topologies.readers import read_file
@@ -31,7 +31,7 @@ def open_network(source: Source, options: ReadOptions | None = None) -> Network:
         )
     text = os.fspath(source)
     if os.path.exists(text):  # noqa: PTH110, since Path.exists raises on a name that is too long
-        return assemble(Path(text).name, read_file(Path(text)), options)
+        return assemble(printable(Path(text).name), read_file(Path(text)), options)
     if not isinstance(source, str) or os.sep in text or (":" not in text and "." in text):
         raise InputError(f"There is no file {text!r}.")
     network = catalog.build(text)

@@ -1,6 +1,7 @@
 """Each link's Schmidt value or fidelity, from whichever of its attributes gives one."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -42,18 +43,28 @@ QUANTITIES = {
 PURE_QUANTITIES = ("schmidt", "entanglement", "concurrence")
 
 _LENGTH_WORDS = ("length", "distance", "dist", "len", "fibrelength", "fiberlength", "linklength")
-_UNITS = {
-    "": 1,
-    "km": 1,
-    "inkm": 1,
-    "m": 1e-3,
-    "metres": 1e-3,
-    "meters": 1e-3,
-    "mi": 1.609344,
-    "miles": 1.609344,
+KM_PER_UNIT = {
+    name: km
+    for km, names in (
+        (1, "km kms kilometre kilometres kilometer kilometers"),
+        (1e-3, "m metre metres meter meters"),
+        (1.609344, "mi mile miles"),
+        (1.852, "nmi"),
+        (3.048e-4, "ft feet"),
+    )
+    for name in names.split()
 }
-KM_PER_UNIT = {"km": 1} | {word + unit: km for word in _LENGTH_WORDS for unit, km in _UNITS.items()}
-LENGTH = Quantity("length", tuple(KM_PER_UNIT), 0, math.inf, lambda length: length)
+_LENGTH_NAMES = (
+    "km",
+    *_LENGTH_WORDS,
+    *(
+        word + joint + unit
+        for word in _LENGTH_WORDS
+        for joint in ("", "in")
+        for unit in KM_PER_UNIT
+    ),
+)
+LENGTH = Quantity("length", _LENGTH_NAMES, 0, math.inf, lambda length: length)
 
 MISSING = {"", "-", "na", "n/a", "#n/a", "none", "null", "?"}
 
@@ -114,7 +125,7 @@ class Columns:
                     cell, "," in str(cell) if quantity.high == 1 else decimal_comma
                 )
                 problem = None
-                if not quantity.low <= number <= quantity.high:
+                if not quantity.low <= number <= quantity.high or number == math.inf:
                     problem = f"is outside [{quantity.low:g}, {quantity.high:g}]"
             except AmbiguousNumber:
                 problem = "is ambiguous. Write it with a decimal point and no thousands separator"
@@ -142,13 +153,22 @@ class Columns:
         return merged
 
 
+def _unit(key: str) -> str | None:
+    """The unit that a column's name gives, as in `fibre_m`, `Span (miles)` or `lengthKm`."""
+    words = re.findall(r"[a-z]+", re.sub(r"([a-z])([A-Z])", r"\1 \2", str(key)).lower())
+    joined = [re.sub(f"^{word}(in)?", "", plain(key)) for word in _LENGTH_WORDS]
+    if "nautical" in words:
+        return "nmi"
+    return next((word for word in (*words[::-1], *joined) if word in KM_PER_UNIT), None)
+
+
 def _from_lengths(columns: Columns, options: ReadOptions, spans: Floats | None) -> LinkValues:
     named = options.length_column
     keys = columns.called(LENGTH.usual_names) if named is None else columns.require(named)
-    readings = {key: columns.read(key, LENGTH) * KM_PER_UNIT.get(plain(key), 1) for key in keys}
+    readings = {key: columns.read(key, LENGTH) * KM_PER_UNIT[_unit(key) or "km"] for key in keys}
     length = columns.agreed(readings, "--length-column")
     notes = [
-        f"Lengths are from {key!r}" + (", taken as km." if plain(key) in _LENGTH_WORDS else ".")
+        f"Lengths are from {key!r}" + (f", in {_unit(key)}." if _unit(key) else ", taken as km.")
         for key in keys
     ]
     if spans is not None and (filled := np.isnan(length) & ~np.isnan(spans)).any():

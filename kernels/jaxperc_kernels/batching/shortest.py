@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Int
 
-from jaxperc_kernels.batching.lanes import NONE, Index, apart, look_up, pick, rows
+from jaxperc_kernels.batching.lanes import NONE, Index, apart, look_up, pick, rows, shortened
 from jaxperc_kernels.batching.loops import in_batches, single, store, take, while_loop
 
 FAR = (1 << 30) - 1
@@ -76,7 +76,7 @@ def relax(
         # Two sweeps write back to where they began, which saves a copy and a test.
         near = sweep(carry[0], carry[1])
         nearer = sweep(near, carry[1] + 1)
-        moved = (near - nearer).max(axis=0) > 0
+        moved = apart(shortened(jnp.maximum, near - nearer).max(axis=0)) > 0
         return (
             nearer,
             carry[1] + 2,

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxperc_kernels.batching.lanes import Index, look_up
-from jaxperc_kernels.batching.loops import in_batches, single, store, take
+from jaxperc_kernels.batching.loops import in_batches, repeat, single, store, take
 from jaxperc_kernels.batching.shortest import Graph
 from jaxperc_kernels.physics.protocol import (
     EMPTY,
@@ -46,7 +46,7 @@ def at_own_points(
     )
 
 
-def keep_best(rules: Rules, found: Found, offers: Found) -> Found:
+def keep_best(rules: Rules, found: Found, offers: Found, with_programs: Array) -> Found:
     """Let each task's offers take the points that they win.
 
     The offers' tallies are [tasks, offers, points], and their links [tasks, offers].
@@ -59,17 +59,24 @@ def keep_best(rules: Rules, found: Found, offers: Found) -> Found:
     tie = TIE if imperfection.dtype == np.float64 else FLOAT32_TIE
     cost = jnp.where(shortfall <= least + jnp.where(least > 0, tie, 0), links, NO_LIMIT)
     fewest = cost.min(axis=1, keepdims=True)
-    winner = jnp.where(cost == fewest, imperfection, jnp.inf).argmin(axis=1).astype(jnp.int32) - 1
+    # Of equals the last wins, so that mending can drift among them.
+    from_end = jnp.where(cost == fewest, imperfection, jnp.inf)[:, ::-1].argmin(axis=1)
+    winner = offers.links.shape[1] - 1 - from_end.astype(jnp.int32)
+    winner = jnp.where(fewest[:, 0] > 0, winner, -1)
 
     def chosen(held: Array, offered: Array) -> Array:
         new = jnp.take_along_axis(offered, winner[:, None], axis=1, mode="clip")[:, 0]
         return jnp.where(winner < 0, held, new)
 
-    programs = jnp.take_along_axis(offers.programs, winner[..., None], axis=1, mode="clip")
+    def take_over(_: Array, held: Array) -> Array:
+        new = jnp.take_along_axis(offers.programs, winner[..., None], axis=1, mode="clip")
+        return jnp.where(winner[..., None] < 0, held, new)
+
+    programs = repeat("keep", with_programs.astype(jnp.int32), take_over, found.programs)
     return Found(
         jax.tree.map(chosen, found.tally, offers.tally),
         fewest[:, 0],
-        jnp.where(winner[..., None] < 0, found.programs, programs),
+        programs,
         found.cut_short + offers.cut_short,
     )
 
@@ -89,6 +96,7 @@ class GridScorer:
     lanes: int
     tokens: int
     """The width of the programs that are kept, or zero."""
+    with_programs: Bool[Array, ""]
 
     def offer(
         self,
@@ -123,4 +131,4 @@ class GridScorer:
             lambda x: x.reshape(count, each, *x.shape[1:]), Found(tally, links, programs, cut_short)
         )
         cut_short = offers.cut_short.sum(axis=1, dtype=jnp.int32)
-        return keep_best(rules, found, offers._replace(cut_short=cut_short))
+        return keep_best(rules, found, offers._replace(cut_short=cut_short), self.with_programs)

@@ -1,32 +1,66 @@
-"""Network files. The format is told from the content, since endings mislead."""
+"""Network files. A format is known by what its content shows, since endings mislead."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
-from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.errors import InputError, printable
+from jaxperc_topologies.limits import MAX_LINKS, check_size
+from jaxperc_topologies.readers import foreign
+from jaxperc_topologies.readers.dot import read_dot
 from jaxperc_topologies.readers.gml import read_gml
-from jaxperc_topologies.readers.graphml import read_graphml
 from jaxperc_topologies.readers.json_graph import read_json
+from jaxperc_topologies.readers.market import read_market
 from jaxperc_topologies.readers.pajek import read_pajek
+from jaxperc_topologies.readers.sndlib import read_sndlib
 from jaxperc_topologies.readers.table import read_table
-from jaxperc_topologies.readers.text import read_text
+from jaxperc_topologies.readers.text import read_bytes, to_text
+from jaxperc_topologies.readers.workbook import ZIP, read_workbook
+from jaxperc_topologies.readers.xml_graph import read_xml
 from jaxperc_topologies.records import Records
 
+HEAD = 65536
+"""How far into a file its format must show."""
+
+
+class Format(NamedTuple):
+    mark: str
+    read: Callable[[str], Records]
+    link: str = ""
+    """Text that stands once for each link, by which too large a file is refused unread."""
+
+
 _FORMATS = (
-    (r"\A\s*<(\?xml|!|(\w+:)?graphml|html|gexf)", read_graphml),
-    (r'\A\s*(\{\s*["}]|\[\s*[\[{\]])', read_json),
-    (r"(\A|^|\"[ \t]+)[ \t]*graph\s*\[", read_gml),
-    (r"^[ \t]*\*vertices\b", read_pajek),
+    Format(r"\A\s*%+MatrixMarket", read_market),
+    Format(r"\A\s*\?SNDlib|^NODES[ \t]*\([ \t]*$", read_sndlib),
+    Format(r"\A\s*<(\?xml|!|[\w:]+\s+[\w:]+=|(\w+:)?(graphml|gexf|network)\b)", read_xml, "<edge "),
+    Format(r'\A\s*(\{\s*["}]|\[\s*[\[{\]])', read_json, '"target"'),
+    Format(r'^[ \t]*(strict\s+)?(di)?graph(\s+(\w+|"[^"\n]*"))?\s*\{(?![\'}].*\n.*\{)', read_dot),
+    Format(r"(\A|^|\"[ \t]+)[ \t]*graph\s*\[", read_gml, "edge ["),
+    Format(r"^[ \t]*\*vertices\b", read_pajek),
 )
+
+
+def _read(data: bytes) -> Records:
+    if data.startswith(ZIP):
+        return read_workbook(data)
+    foreign.refuse_binary(data)
+    text, notes = to_text(data)
+    head = text[:HEAD]
+    foreign.refuse_page(head)
+    form = next((form for form in _FORMATS if re.search(form.mark, head, re.I | re.M)), None)
+    if form is None:
+        foreign.refuse_text(head)
+    elif form.link and text.count(form.link) > MAX_LINKS:
+        check_size("it", 0, text.count(form.link))
+    records = (form.read if form else read_table)(text)
+    records.notes[:0] = notes
+    return records
 
 
 def read_file(path: Path) -> Records:
     try:
-        text, notes = read_text(path)
-        start = text[:65536]
-        matches = (read for mark, read in _FORMATS if re.search(mark, start, re.I | re.M))
-        records = next(matches, read_table)(text)
+        return _read(read_bytes(path))
     except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
-    records.notes[:0] = notes
-    return records
+        raise InputError(f"{printable(path.name)}: {error}") from None

@@ -10,6 +10,7 @@ from jaxperc_topologies.records import Records, from_graph
 
 _TOKEN = re.compile(r'"[^"]*"|#[^\n]*|[\[\]]|[^\s\[\]"]+|"')
 _EXPONENT = re.compile(r"([+-]?\d+)([eE][+-]?\d+)")
+_NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
 _STRUCTURE = ("graph", "node", "edge", "id", "source", "target", "directed")
 
 
@@ -37,6 +38,8 @@ def _mended(text: str) -> str:
             expects_key = True
             if exponent := _EXPONENT.fullmatch(token):
                 token = f"{exponent[1]}.0{exponent[2]}"
+            elif _NOT_FINITE.fullmatch(token):
+                token = f'"{token}"'
         parts.append(token.replace("\n", " ").encode("ascii", "xmlcharrefreplace").decode() + " ")
     return "".join(parts)
 
@@ -44,7 +47,7 @@ def _mended(text: str) -> str:
 def read_gml(text: str) -> Records:
     try:
         graph = nx.parse_gml(_mended(text), label="id")
-    except (nx.NetworkXError, TypeError, AttributeError, ValueError) as error:
+    except (nx.NetworkXError, TypeError, AttributeError, ValueError, LookupError) as error:
         if isinstance(error, InputError):
             raise
         if undefined := re.search("has undefined (?:source|target) (.*)", str(error)):

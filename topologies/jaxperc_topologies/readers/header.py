@@ -1,9 +1,11 @@
 """Tell a table's delimiter, its header, and the columns that hold the ends of a link."""
 
 import re
+from typing import NamedTuple
 
 from jaxperc_topologies.errors import InputError
 from jaxperc_topologies.numbers import is_number
+from jaxperc_topologies.readers.foreign import unreadable
 from jaxperc_topologies.readers.rows import WHITESPACE, Row, split_rows
 from jaxperc_topologies.records import plain
 from jaxperc_topologies.values import LENGTH, QUANTITIES
@@ -43,40 +45,136 @@ VALUE_NAMES = {
     for name in (*quantity.usual_names, "weight")
     if len(name) > 3 or name == "λ"
 }
+_SHORT_NAMES = (*_LETTERS, ("s", "t"), ("s", "d"), ("x", "y"), *((f"{x}1", f"{x}2") for x in "vnx"))
+_NODE_WORDS = {"id", "node", "nodeid", "name", "label", "city", "site", "nodename", "index"}
+_PLACES = ({"lon", "long", "lng", "longitude"}, {"lat", "latitude"}), ({"x"}, {"y"})
 
 
-def _end_columns(rows: list[Row], at: int) -> tuple[int, int] | None:
-    """If this row is a header, the columns of a link's two ends."""
-    names = [plain(cell) for cell in rows[at].cells]
-    below = next((row for row in rows[at + 1 :] if not row.is_comment), None)
-    if rows[at].is_comment and below and len(names) > len(below.cells) + 1:
-        return None
+class Header(NamedTuple):
+    at: int
+    ends: tuple[int, int]
+    names_ends: bool = True
+    """False where the columns of the ends are a guess."""
+
+
+def _below(rows: list[Row], at: int) -> list[list[str]]:
+    return [row.cells for row in rows[at + 1 : at + 1 + PREAMBLE_ROWS] if not row.is_comment]
+
+
+def _form(name: str) -> str:
+    return re.sub(r"\d+", "0", name) if len(name) > 1 or name.isdigit() else "letter"
+
+
+def _named(rows: list[Row], at: int) -> Header | None:
+    """The row as a header, if it has names for the two ends."""
+    row, names = rows[at], [plain(cell) for cell in rows[at].cells]
+    valued = any(name in VALUE_NAMES for name in names)
+    for pair in (*END_NAMES, *_SHORT_NAMES):
+        if pair[0] not in names or pair[1] not in names:
+            continue
+        ends, below = (names.index(pair[0]), names.index(pair[1])), _below(rows, at)
+        if (
+            row.is_comment
+            and below
+            and (abs(ends[0] - ends[1]) > 1 or min(ends) > 0)
+            and not valued
+            and len(names) != len(below[0])
+        ):
+            continue
+        if (
+            row.is_comment
+            and below
+            and (len(names) > len(below[0]) + 1 or (abs(ends[0] - ends[1]) > 1 and not valued))
+        ):
+            continue
+        # In a row such as `node1 node2` or `a b`, they may be nodes like those below.
+        others = {_form(plain(cell)) for cells in below if cells != row.cells for cell in cells[:2]}
+        doubtful = pair in _SHORT_NAMES or not pair[0].startswith(("source", "from", "src"))
+        alike = (
+            _form(pair[0]) in others
+            or _form(pair[1]) in others
+            or (pair[0][:-1] and any(o[:-1] == pair[0][:-1] for o in others))
+        )
+        if (
+            doubtful
+            and not valued
+            and not row.is_comment
+            and (alike or any(map(is_number, row.cells)) or not below)
+        ):
+            continue
+        if (
+            pair in _SHORT_NAMES
+            and not valued
+            and (ends != (0, 1) or (row.is_comment and pair == ("x", "y")))
+        ):
+            continue
+        if pair != ("x", "y") or ends == (0, 1):
+            return Header(at, ends, pair not in _SHORT_NAMES or (valued and pair != ("x", "y")))
+    return None
+
+
+def _numbered(cells: list[str], below: list[list[str]]) -> bool:
+    """Whether the row is the numbers of its columns, as pandas writes them, and no link."""
+    skip = int(not cells[0])
+    if (
+        cells[skip:] != [str(number) for number in range(len(cells) - skip)]
+        or len(cells) < 2 + skip
+    ):
+        return False
+    whole = [[cell.isdecimal() for cell in other] for other in below]
+    unlike = any(
+        not any(row[column : column + 1] == [True] for row in whole) for column in range(len(cells))
+    )
+    even = all(len(other) == len(cells) for other in below)
+    fractions = len(cells) > 2 and even and 2 * sum(not row[2] for row in whole) > len(below)
+    return bool(skip) or (even and (unlike or fractions or len(cells) > 3))
+
+
+def _guessed(rows: list[Row], at: int) -> Header | None:
+    """The row as a header of unknown names, if what stands below is of another kind."""
+    cells, below = rows[at].cells, _below(rows, at)
+    names = [plain(cell) for cell in cells]
+    if below and _numbered(cells, below):
+        return Header(at, (1, 2) if not cells[0] else (0, 1), False)
     valued = [column for column, name in enumerate(names) if name in VALUE_NAMES]
-    for a, b in (*END_NAMES, *(_LETTERS if valued else ())):
-        if a in names and b in names:
-            return names.index(a), names.index(b)
     others = [column for column, name in enumerate(names) if name and column not in valued]
-    if below is None or any(is_number(cell) for cell in rows[at].cells) or len(others) < 2:
+    if not below or any(map(is_number, cells)) or len(others) < 2 or rows[at].is_comment:
         return None
-    # Unknown names still make a header where numbers stand below a later one.
-    numeric = [c for c in range(2, min(len(names), len(below.cells))) if is_number(below.cells[c])]
-    if len(names) != len(below.cells) or rows[at].is_comment or not (valued or numeric):
+    first, second = ({row[column] for row in below if len(row) > column} for column in others[:2])
+    placed = any(x & set(names) and y & set(names) for x, y in _PLACES)
+    if (
+        (placed or names[others[0]] in _NODE_WORDS)
+        and len(first) == len(below)
+        and (
+            (placed and names[others[1]] in set().union(*_PLACES[0], *_PLACES[1]))
+            or not first & second
+        )
+    ):
+        raise unreadable("a table of nodes" + " and their coordinates" * placed + ", with no links")
+    numeric = [c for c in range(2, min(len(names), len(below[0]))) if is_number(below[0][c])]
+    numbered = len(below) > 1 and all(map(is_number, first | second))
+    if len(names) != max(map(len, below)) or not (valued or numeric or numbered):
+        return None
+    if not valued and {cells[column] for column in others[:2]} & (first | second):
         return None
     if len(others) > 2 and (valued or len(others) > 3):
         raise InputError(
             f"row {rows[at].number} does not say which two columns are the ends of a link. "
             "Name them source and target."
         )
-    return others[0], others[1]
+    return Header(at, (others[0], others[1]), False)
 
 
-def find_header(rows: list[Row]) -> tuple[int, tuple[int, int]] | None:
+def find_header(rows: list[Row]) -> Header | None:
     candidates = range(min(len(rows), PREAMBLE_ROWS))
+    first = next(
+        (at for at in candidates if len(rows[at].cells) > 1 and not rows[at].is_comment), None
+    )
     for at in candidates:
-        names = {plain(cell) for cell in rows[at].cells}
-        known = names & VALUE_NAMES or any(a in names and b in names for a, b in END_NAMES)
-        if known and (ends := _end_columns(rows, at)):
-            return at, ends
+        valued = any(plain(cell) in VALUE_NAMES for cell in rows[at].cells)
+        header = _named(rows, at) or (_guessed(rows, at) if valued else None)
+        if header and (header.names_ends or valued or first is None or at <= first):
+            return header
         if (
             len(rows[at].cells) > 1
             and not rows[at].is_comment
@@ -84,11 +182,7 @@ def find_header(rows: list[Row]) -> tuple[int, tuple[int, int]] | None:
             and _same_form(rows[at - 1], rows[at])
         ):
             break
-    first = next(
-        (at for at in candidates if len(rows[at].cells) > 1 and not rows[at].is_comment), None
-    )
-    ends = None if first is None else _end_columns(rows, first)
-    return None if first is None or ends is None else (first, ends)
+    return None if first is None else _guessed(rows, first)
 
 
 def _same_form(one: Row, other: Row) -> bool:
@@ -99,7 +193,14 @@ def _same_form(one: Row, other: Row) -> bool:
 
 def find_delimiter(text: str) -> str:
     """The delimiter that shows a header, or else the first that splits the rows evenly."""
-    sample = "\n".join(text.split("\n", 2 * PREAMBLE_ROWS)[: 2 * PREAMBLE_ROWS])
+    lines = text[: 1 << 19].split("\n")
+    sample = "\n".join(lines[: min(len(lines) - (len(text) > 1 << 19), 2 * PREAMBLE_ROWS) or 1])
+    # Commas within a tuple are part of a node's name.
+    sample = (
+        re.sub(r"(?<![^\s])\([^\n]*?\)(?!\S)", "tuple", sample)
+        if sample.count("(") < 9999
+        else sample
+    )
     best, best_score = WHITESPACE, 0.0
     for delimiter in DELIMITERS:
         try:
@@ -117,7 +218,7 @@ def find_delimiter(text: str) -> str:
             delimiter == ","
             and data
             and all(re.fullmatch(r"\S+\s+\S+\s+\d+", r.cells[0]) for r in data)
-        ):
+        ) or (delimiter == "," and data and all(re.match(r"\S+:(\s|$)", r.cells[0]) for r in data)):
             continue
         if score > 0.6:
             return delimiter

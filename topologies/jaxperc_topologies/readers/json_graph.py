@@ -1,24 +1,32 @@
-"""JSON: node-link graphs, and SeQUeNCe topologies."""
+"""JSON: tell its kind, and read node-link, adjacency and Cytoscape graphs."""
 
 import json
-from collections import defaultdict
-from collections.abc import Hashable, Mapping
+from collections import Counter
 from typing import Any
 
 from jaxperc_topologies.errors import InputError
 from jaxperc_topologies.limits import MAX_NESTING
-from jaxperc_topologies.numbers import is_number, parse_number
+from jaxperc_topologies.readers.foreign import unreadable
+from jaxperc_topologies.readers.json_items import identity, link_of, nodes_of, objects
+from jaxperc_topologies.readers.simulators import read_gnpy, read_sequence
 from jaxperc_topologies.readers.text import check_nesting
-from jaxperc_topologies.records import LinkRecord, Records, attribute
+from jaxperc_topologies.records import LinkRecord, Records, without_repeats
 
-Nodes = dict[Hashable, Mapping[str, Any]]
+MAPS = (
+    "FeatureCollection",
+    "Feature",
+    "GeometryCollection",
+    "LineString",
+    "MultiLineString",
+    "Topology",
+)
 
 
 def _parse(text: str) -> Any:
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         keys = [key for key, _ in pairs]
         if len(set(keys)) < len(keys):
-            twice = next(key for key in set(keys) if keys.count(key) > 1)
+            twice = Counter(keys).most_common(1)[0][0]
             raise InputError(f"an object has the key {twice!r} twice.")
         return dict(pairs)
 
@@ -36,108 +44,101 @@ def _parse(text: str) -> Any:
     return document
 
 
-def _objects(document: dict[str, Any], key: str) -> list[dict[str, Any]]:
-    items = document.get(key, [])
-    if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
-        raise InputError(f"{key!r} must be a list of objects.")
-    return items
+def _marked(records: Records, document: dict[str, Any]) -> Records:
+    records.directed = document["directed"] in (True, "true") if "directed" in document else None
+    if document.get("multigraph") in (False, "false"):
+        return without_repeats(records, '"multigraph": false')
+    return records
 
 
-def _key(value: Any) -> str:
-    """A node's identity. Files write one node as 3 here and "3" there, and a tuple as a list."""
-    if isinstance(value, dict):
-        value = value.get("id", value.get("name"))
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    return str(tuple(value) if isinstance(value, list) else value)
-
-
-def _link(item: dict[str, Any], place: str, *namings: tuple[str, str]) -> LinkRecord:
-    for naming in namings:
-        source, target = (attribute(item, [name]) for name in naming)
-        if source is not None and target is not None:
-            rest = {key: value for key, value in item.items() if key.lower() not in naming}
-            return LinkRecord(_key(source), _key(target), rest, place)
-    raise InputError(f"{place} needs both {namings[0][0]!r} and {namings[0][1]!r}.")
-
-
-def _nodes(document: dict[str, Any], identity: str) -> Nodes:
-    items = document.get("nodes", [])
-    if not isinstance(items, list):
-        raise InputError("'nodes' must be a list.")
-    nodes: Nodes = {}
-    for number, item in enumerate(items):
-        attributes = item if isinstance(item, dict) else {identity: item}
-        key = attribute(attributes, [identity])
-        key = _key(number if key is None else key)
-        if key in nodes:
-            raise InputError(f"the node {key!r} is declared twice.")
-        nodes[key] = attributes
-    return nodes
+def _flat(item: Any) -> Any:
+    """An item with the attributes that some writers keep one level down."""
+    if not isinstance(item, dict):
+        return item
+    inner = [
+        item[key] for key in ("data", "attributes", "metadata") if isinstance(item.get(key), dict)
+    ]
+    return {key: value for part in (*inner, item) for key, value in part.items()}
 
 
 def _node_link(document: dict[str, Any]) -> Records:
     lists = [key for key in ("links", "edges") if document.get(key)]
-    if len(lists) != 1:
-        problem = "both 'links' and 'edges'" if lists else "no 'links', 'edges' or 'qconnections'"
-        raise InputError(f"it has {problem}. One list of links is expected.")
+    if len(lists) > 1:
+        raise InputError("it has both 'links' and 'edges'. One list of links is expected.")
+    if not lists:
+        raise unreadable("JSON with no 'links', 'edges', 'adjacency' or 'elements'")
     links = [
-        _link(item, f"entry {number} of {lists[0]!r}", ("source", "target"), ("from", "to"))
-        for number, item in enumerate(_objects(document, lists[0]), 1)
+        link_of(
+            _flat(item), f"entry {number} of {lists[0]!r}", ("source", "target"), ("from", "to")
+        )
+        for number, item in enumerate(objects(document, lists[0]), 1)
     ]
-    ends = {end for link in links for end in link[:2]}
-    nodes = _nodes(document, "id")
+    listed = document.get("nodes", [])
+    if isinstance(listed, dict):
+        listed = [
+            {**(item if isinstance(item, dict) else {}), "id": key} for key, item in listed.items()
+        ]
+    declared = {"nodes": list(map(_flat, listed)) if isinstance(listed, list) else listed}
+    ends, nodes = {end for link in links for end in link[:2]}, nodes_of(declared, "id")
     if "nodes" not in document:
         nodes = {end: {} for link in links for end in link[:2]}
     elif not ends & set(nodes) and all("id" not in node for node in nodes.values()):
-        nodes = _nodes(document, "name")
-    return Records(nodes, links, directed=document.get("directed") in (True, "true"))
+        nodes = nodes_of(
+            declared, "name" if any("name" in node for node in nodes.values()) else "key"
+        )
+    return _marked(Records(nodes, links), document)
 
 
-def _in_metres(link: LinkRecord, *halves: LinkRecord) -> LinkRecord:
-    lengths = [half.attributes.get("distance") for half in halves or (link,)]
-    attributes = {key: value for key, value in link.attributes.items() if key != "distance"}
-    if all(is_number(length) for length in lengths):
-        attributes["distance (m)"] = sum(parse_number(length, False) for length in lengths)
-    return link._replace(attributes=attributes)
+def _adjacency(document: dict[str, Any]) -> Records:
+    """networkx's form, which lists an undirected link at both its ends."""
+    nodes, around = nodes_of(document, "id"), document["adjacency"]
+    if not isinstance(around, list) or len(around) != len(nodes):
+        raise InputError("'adjacency' must have one list for each node.")
+    links, unanswered = [], Counter[tuple]()
+    for node, items in zip(nodes, around, strict=True):
+        for item in objects({"adjacency": items}, "adjacency"):
+            far = identity(item.get("id"))
+            if unanswered[far, node] and not document.get("directed"):
+                unanswered[far, node] -= 1
+            else:
+                unanswered[node, far] += node != far
+                links.append(LinkRecord(node, far, {k: v for k, v in item.items() if k != "id"}))
+    return Records(nodes, links, bool(document.get("directed")))
 
 
-def _sequence(document: dict[str, Any]) -> Records:
-    nodes = _nodes(document, "name")
-    midpoints = {key for key, node in nodes.items() if "bsm" in str(node.get("type")).lower()}
-    links = [
-        _in_metres(_link(item, f"quantum connection {number}", ("node1", "node2")))
-        for number, item in enumerate(_objects(document, "qconnections"), 1)
+def _cytoscape(document: dict[str, Any]) -> Records:
+    groups = document["elements"]
+    if not isinstance(groups, dict):
+        items = list(map(_flat, objects(document, "elements")))
+        groups = {
+            "nodes": [x for x in items if "source" not in x],
+            "edges": [x for x in items if "source" in x],
+        }
+    # A position is on the screen.
+    nodes = [
+        {"graphics" if k == "position" else k: v for k, v in item.items()}
+        for item in objects(groups, "nodes")
     ]
-    halves: dict[Hashable, list[LinkRecord]] = defaultdict(list)
-    unanswered: list[tuple[Hashable, Hashable]] = []
-    for number, item in enumerate(_objects(document, "qchannels"), 1):
-        channel = _link(item, f"quantum channel {number}", ("source", "destination"))
-        if channel.source in midpoints:
-            channel = channel._replace(source=channel.target, target=channel.source)
-        if channel.target in midpoints:
-            halves[channel.target].append(channel)
-        elif (channel.target, channel.source) in unanswered:
-            unanswered.remove((channel.target, channel.source))
-        else:
-            unanswered.append((channel.source, channel.target))
-            links.append(_in_metres(channel))
-    for midpoint, channels in halves.items():
-        if len(channels) != 2:
-            raise InputError(
-                f"the measurement node {midpoint!r} has {len(channels)} quantum channel(s), not 2."
-            )
-        links.append(_in_metres(channels[0]._replace(target=channels[1].source), *channels))
-    notes = ["A SeQUeNCe topology: only quantum links count, and lengths are in metres."]
-    if midpoints:
-        notes.append(f"The two channels into each of {len(halves)} measurement nodes are one link.")
-    return Records({k: node for k, node in nodes.items() if k not in midpoints}, links, notes=notes)
+    marks = {key: document[key] for key in ("directed", "multigraph") if key in document}
+    return _node_link(marks | {"nodes": nodes, "edges": objects(groups, "edges")})
 
 
 def read_json(text: str) -> Records:
     document = _parse(text)
     if not isinstance(document, dict):
-        raise InputError("an object with 'nodes' and 'links' is expected, not a list.")
+        raise unreadable("a JSON list, and not an object with 'nodes' and 'links'")
     document = {key.strip().lower(): value for key, value in document.items()}
-    is_sequence = "qconnections" in document or "qchannels" in document
-    return _sequence(document) if is_sequence else _node_link(document)
+    if document.get("type") in MAPS:
+        raise unreadable("GeoJSON, a map that does not say which lines join which nodes")
+    if "qconnections" in document or "qchannels" in document:
+        return read_sequence(document)
+    if "elements" in document:
+        return read_gnpy(document) if "connections" in document else _cytoscape(document)
+    if "adjacency" in document:
+        return _adjacency(document)
+    wrapped = document.get("graph")
+    return _node_link(
+        wrapped
+        if isinstance(wrapped, dict) and "nodes" in wrapped and "nodes" not in document
+        else document
+    )

@@ -1,15 +1,19 @@
 """Split a table's text into rows of cells."""
 
 import csv
-import io
 import re
 import unicodedata
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from jaxperc_topologies.errors import InputError
 
 WHITESPACE = " "
+COMMENT = ("#", "%", "//")
 _INVISIBLE = {0x200B: None, 0xA0: " ", 0x202F: " "}
+_WORD = re.compile(r'"([^"]*)"(?!\S)|(\((?:[^()]|\((?:[^()]|\([^()]*+\))*+\))*+\)(?!\S)|\S+)')
+"""Quoted text, a tuple, or else all up to the next space."""
+_RULE = re.compile(r"(?m)^(?=[^\n]*?[-=]{3}|[ \t]*\|)(?=[^\n]*[-=])[-=:|+ \t]+$")
 
 
 class Row(NamedTuple):
@@ -18,37 +22,54 @@ class Row(NamedTuple):
 
     @property
     def is_comment(self) -> bool:
-        return self.cells[0].startswith(("#", "%"))
+        return self.cells[0].startswith(COMMENT)
+
+
+def tidied(text: str) -> str:
+    """Without invisible characters, and without the rules of a Markdown or boxed table."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    if not _RULE.search(text, 0, 4096):
+        return text
+    return re.sub(r"(?m)^[ \t]*\|(.*)\|[ \t]*$", r"\1", _RULE.sub("", text))
+
+
+def words(line: str) -> list[str]:
+    if '"' in line or "(" in line:
+        return [quoted or bare for quoted, bare in _WORD.findall(line)]
+    return line.split()
 
 
 def _split_on_spaces(line: str) -> list[str]:
-    line, brace, attributes = line.partition(" {")
-    words = [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"(?!\S)|(\S+)', line)]
-    if len(words) > 1 and words[0] in ("#", "%"):
-        words[:2] = [f"{words[0]} {words[1]}"]
-    return [*words, "{" + attributes] if brace else words
+    cells = words(line)
+    if len(cells) > 1 and cells[0] in COMMENT:
+        cells[:2] = [f"{cells[0]} {cells[1]}"]
+    return cells
+
+
+def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    lines = (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
+    if delimiter == WHITESPACE:
+        yield from enumerate(map(_split_on_spaces, lines), 1)
+        return
+    reader, start = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
+    try:
+        for cells in reader:
+            yield start, cells
+            start = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"row {start} cannot be read ({error}). Is a quote left open?") from None
+
+
+def iterate_rows(text: str, delimiter: str, keep_empty: bool = False) -> Iterator[Row]:
+    """The rows that hold anything, with padding and, unless they are kept, empty last fields off."""
+    for number, raw in _split(text, delimiter):
+        cells = list(map(str.strip, raw))
+        while cells and not cells[-1] and not keep_empty:
+            cells.pop()
+        if cells and cells != [""]:
+            yield Row(number, cells)
 
 
 def split_rows(text: str, delimiter: str) -> list[Row]:
-    """The rows that hold anything, with padding and empty last fields taken off."""
-    if delimiter == WHITESPACE:
-        lines = [Row(n, _split_on_spaces(line)) for n, line in enumerate(text.split("\n"), 1)]
-    else:
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        lines, start = [], 1
-        try:
-            for cells in reader:
-                lines.append(Row(start, cells))
-                start = reader.line_num + 1
-        except csv.Error as error:
-            raise InputError(
-                f"row {start} cannot be read ({error}). Is a quote left open?"
-            ) from None
-    rows = []
-    for number, cells in lines:
-        cells = [unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).strip() for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            rows.append(Row(number, cells))
-    return rows
+    return list(iterate_rows(text, delimiter))

@@ -1,82 +1,41 @@
-"""A table of links: CSV, TSV or a whitespace edge list, with or without a header."""
+"""Rows of text: tell which kind of table or list they are, and read a table with a header."""
 
-import ast
 import re
 from collections import Counter
-from typing import Any
+from itertools import islice
 
 from jaxperc_topologies.cells import unprotect
 from jaxperc_topologies.errors import InputError
 from jaxperc_topologies.limits import MAX_LINKS, check_size
 from jaxperc_topologies.numbers import is_number
-from jaxperc_topologies.readers.header import END_NAMES, VALUE_NAMES, find_delimiter, find_header
-from jaxperc_topologies.readers.rows import WHITESPACE, Row, split_rows
-from jaxperc_topologies.records import LinkRecord, Records, plain
+from jaxperc_topologies.readers import lists
+from jaxperc_topologies.readers.header import (
+    END_NAMES,
+    PREAMBLE_ROWS,
+    VALUE_NAMES,
+    find_delimiter,
+    find_header,
+)
+from jaxperc_topologies.readers.headless import check_ends, read_headless
+from jaxperc_topologies.readers.matrix import read_matrix
+from jaxperc_topologies.readers.rows import WHITESPACE, Row, iterate_rows, split_rows, tidied
+from jaxperc_topologies.records import LinkRecord, Records, of_links, plain
 
-
-def _headless_attributes(row: Row) -> dict[str, Any]:
-    """What follows the two ends: networkx's dictionary of attributes, or unnamed columns."""
-    if len(row.cells) == 3 and row.cells[2].startswith("{"):
-        try:
-            return dict(ast.literal_eval(row.cells[2]))
-        except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
-            raise InputError(
-                f"row {row.number}: cannot read the attributes {row.cells[2][:60]}."
-            ) from None
-    return {f"column {column}": cell for column, cell in enumerate(row.cells[2:], 3)}
-
-
-def _headless(rows: list[Row], delimiter: str) -> tuple[list[LinkRecord], list[str]]:
-    if delimiter == WHITESPACE:
-        cut = [next((i for i, cell in enumerate(r.cells) if cell == "#"), None) for r in rows]
-        rows = [Row(row.number, row.cells[:end]) for row, end in zip(rows, cut, strict=True)]
-    data = [row for row in rows if not row.is_comment]
-    if not data:
-        raise InputError("it holds only comments, and no links.")
-    width = max(Counter(len(row.cells) for row in data).items(), key=lambda item: item[::-1])[0]
-    numbered = len(data) > 2 and all(is_number(cell) for row in data[1:] for cell in row.cells[:2])
-    if any(plain(cell) in VALUE_NAMES for cell in data[0].cells[:2]) or (
-        numbered and not any(map(is_number, data[0].cells))
-    ):
-        raise InputError(
-            f"row {data[0].number} looks like a header or a title, but does not name the two "
-            "ends of a link. Call them source and target, or start the row with #."
-        )
-    names = {cell for row in data for cell in row.cells[:2]}
-    for row in rows:
-        if (
-            row.is_comment
-            and len(row.cells) == width
-            and re.match(r"#[^\s#]", row.cells[0])
-            and row.cells[1] in names
-        ):
-            raise InputError(
-                f"row {row.number} could be a comment or a link from {row.cells[0]!r}. "
-                "Add the header source,target, or put a space after the # of a comment."
-            )
-    for row in data:
-        if len(row.cells) != width or width < 2 or not all(row.cells[:2]):
-            raise InputError(
-                f"row {row.number} has {sum(map(bool, row.cells))} field(s) where a link has "
-                f"{max(width, 2)}: {delimiter.join(row.cells)[:60]!r}. Start a comment with #, "
-                "quote names with spaces, or add the header source,target,lambda."
-            )
-    links = [
-        LinkRecord(
-            unprotect(r.cells[0]), unprotect(r.cells[1]), _headless_attributes(r), f"row {r.number}"
-        )
-        for r in data
-    ]
-    notes = ["There is no header, so the first two columns are the ends of each link."]
-    if len(rows) > len(data):
-        notes.append(f"Skipped {len(rows) - len(data)} comment row(s).")
-    return links, notes
+DIRECTION_COLUMNS = {
+    "type": ("directed",),
+    "edgetype": ("directed",),
+    "direction": ("directed",),
+    "directed": ("true", "yes", "1"),
+}
+DIRECTED_COMMENT = re.compile(
+    r"(?im)^\W*[#%/].*?(?<!not )(?<!non-)(?<!un-)\b(directed(?!\W*(false|no|0)\b)|asym)\b"
+)
 
 
 def _headed(
     rows: list[Row], at: int, ends: tuple[int, int], delimiter: str
 ) -> tuple[list[LinkRecord], list[str]]:
-    header = [cell.lstrip("#% ") for cell in rows[at].cells]
+    header = [cell.lstrip("#%/ ") for cell in rows[at].cells]
     names = [plain(cell) for cell in header]
     for column, name in enumerate(names):
         if name in names[:column] and (name in VALUE_NAMES or names.index(name) in ends):
@@ -85,17 +44,26 @@ def _headed(
     if (names[ends[0]], names[ends[1]]) != END_NAMES[0]:
         notes.append(f"{header[ends[0]]!r} and {header[ends[1]]!r} are the ends of each link.")
     valued = [column for column, name in enumerate(names) if name in VALUE_NAMES]
+    keys = {name: column for column, name in enumerate(header) if column not in ends}
+    if all(names[end].isdecimal() for end in ends):
+        keys |= {f"column {column - ends[0] + 1}": column for column in keys.values()}
     links, skipped = [], [row.number for row in rows[:at]]
     for row in rows[at + 1 :]:
         cells = row.cells + [""] * (len(header) - len(row.cells))
         complete = all(cells[end] for end in ends)
         # Below a header, "#1" is a node's name, but "# text" or a row that is no link is a comment.
-        spaced = re.match(r"[#%]+(\s|$)", cells[0])
-        unvalued = any(cells[column] and not is_number(cells[column]) for column in valued)
+        spaced = row.is_comment and re.match(r"[#%/]+(\s|$)", cells[0])
+        unvalued = row.is_comment and any(
+            cells[column] and not is_number(cells[column]) for column in valued
+        )
         comment = row.is_comment and (
             spaced or not complete or unvalued or len(cells) > len(header)
         )
-        if comment or [plain(cell) for cell in cells] == names:
+        if comment or (
+            cells[ends[0]].lower() == header[ends[0]].lower()
+            and list(map(plain, cells)) == names
+            and not names[ends[0]].isdecimal()
+        ):
             skipped.append(row.number)
         elif len(cells) > len(header):
             raise InputError(
@@ -109,7 +77,7 @@ def _headed(
         ):
             raise InputError(f"row {row.number} has a quote that is not closed on that row.")
         else:
-            attributes = {header[c]: cell for c, cell in enumerate(cells) if c not in ends}
+            attributes = {key: cells[column] for key, column in keys.items()}
             source, target = (unprotect(cells[end]) for end in ends)
             links.append(LinkRecord(source, target, attributes, f"row {row.number}"))
     if skipped:
@@ -117,14 +85,70 @@ def _headed(
     return links, notes
 
 
-def read_table(text: str) -> Records:
-    if text.count("\n") > 2 * MAX_LINKS:
-        check_size("the table", 0, text.count("\n"))
-    if declared := re.match(r'"?sep=(.)"?\n', text):
-        delimiter, text = declared[1], text[declared.end() - 1 :]
-    else:
-        delimiter = find_delimiter(text)
+def _with_whole_names(records: Records) -> Records:
+    """A column that went through floats writes 3.0 for the node that the other calls 3."""
+    columns = [{str(link[end]) for link in records.links} for end in (0, 1)]
+    floats = [all(re.fullmatch(r"-?\d+[.,]0+", name) for name in names) for names in columns]
+    if sum(floats) != 1 or not all(re.fullmatch(r"-?\d+", name) for name in columns[floats[0]]):
+        return records
+    name = {node: re.split("[.,]", str(node))[0] for node in records.nodes}
+    links = [
+        link._replace(source=name[link.source], target=name[link.target]) for link in records.links
+    ]
+    return of_links(links, [*records.notes, "Names such as 3.0 are read as 3."], name.values())
+
+
+def _marked_arcs(links: list[LinkRecord]) -> list[LinkRecord]:
+    for key in links[0].attributes if links else ():
+        if marks := DIRECTION_COLUMNS.get(plain(key)):
+            links = [
+                link._replace(is_arc=True) if plain(link.attributes.get(key)) in marks else link
+                for link in links
+            ]
+    return links
+
+
+def _records(text: str, delimiter: str | None) -> Records:
+    if delimiter is None and (records := lists.read_attributed(text) or lists.read_arrows(text)):
+        return records
+    delimiter = delimiter or find_delimiter(text)
+    opening = list(islice(iterate_rows(text, delimiter), 64))
+    names = [{plain(cell) for cell in row.cells} for row in opening[:3]]
+    names_ends = any(a in row and b in row for row in names for a, b in END_NAMES[:1])
+    data = [row for row in opening if not row.is_comment]
+    # A complete graph's adjacency list is a triangle of numbers too.
+    is_list = (
+        len(data) > 2
+        and Counter(row.cells[0] for row in data) == Counter(data[0].cells)
+        and all(
+            len(row.cells) == len(data) - n and len(set(row.cells)) == len(row.cells)
+            for n, row in enumerate(data)
+        )
+    )
+    is_list |= delimiter == WHITESPACE and bool(re.search(r"(?m)^# GMT ", text[:4096]))
+    if not names_ends and not is_list and (records := read_matrix(text, delimiter)):
+        return records
     rows = split_rows(text, delimiter)
-    header = find_header(rows)
-    links, notes = _headed(rows, *header, delimiter) if header else _headless(rows, delimiter)
-    return Records({end: {} for link in links for end in link[:2]}, links, notes=notes)
+    header = None if is_list else find_header(rows)
+    if header is None:
+        return _with_whole_names(read_headless(rows, delimiter))
+    links, notes = _headed(rows, header.at, header.ends, delimiter)
+    if not header.names_ends:
+        check_ends(links)
+    return _with_whole_names(of_links(_marked_arcs(links), notes))
+
+
+def read_table(text: str, delimiter: str | None = None) -> Records:
+    if (rows := text.count("\n")) > MAX_LINKS:
+        filled = (
+            rows
+            if rows > 3 * MAX_LINKS
+            else sum(1 for _ in re.finditer(r"(?m)^[ \t|]*[^\s#%,;|]", text))
+        )
+        check_size("the table", 0, filled if filled > MAX_LINKS + PREAMBLE_ROWS else 0)
+    if declared := re.match(r'"?sep=([^"\n])"?\n', text):
+        delimiter, text = declared[1], text[declared.end() - 1 :]
+    records = _records(tidied(text), delimiter)
+    if records.directed is None and DIRECTED_COMMENT.search(text[:4096]):
+        records.directed = True
+    return records

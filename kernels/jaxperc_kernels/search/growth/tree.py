@@ -134,8 +134,11 @@ def attach(tree: Tree, path: Path, stretch: Stretch, ear: Mask, extend: Mask) ->
     )
     tree, chains = apart((tree, jnp.where(new, new_chain, old_chain)))
     grown = jnp.where(ear | extend, block + ear, size)
-    new_rank = jnp.where(row < narrow(grown), row + narrow(end + 1 - size), NONE)
-    shift = jnp.where(tree.rank > narrow(end), narrow(jnp.where(ear, path.length + 1, 0)), 0)
+    was, now, onset, old_end, added = apart(
+        [narrow(x) for x in (size, grown, end + 1 - size, end, jnp.where(ear, path.length + 1, 0))]
+    )
+    new_rank = jnp.where(row < now, row + onset, NONE)
+    shift = jnp.where(tree.rank > old_end, added, 0)
 
     none, sides = jnp.full_like(size, NONE), jnp.stack([2 * block, 2 * block + 1])
     block_row, first_row, last_row, before_row, after_row = jnp.where(
@@ -161,7 +164,7 @@ def attach(tree: Tree, path: Path, stretch: Stretch, ear: Mask, extend: Mask) ->
             jnp.stack([path_end, trunk_end, block_row, last_row, before_row]),
             jnp.stack([none, size, after, none, block]),
         ),
-        rank=jnp.where(new, new_rank, tree.rank + shift),
+        rank=jnp.where(row >= was, new_rank, tree.rank + shift),
         lead=put(tree.lead, sides, jnp.stack([lead, size]), ear[None]),
         branch=put(tree.branch, sides, jnp.stack([stretch.weight, path.weight]), ear[None]),
         sensitivity=put(tree.sensitivity, block_row, sensitivity),
@@ -185,9 +188,9 @@ def settle(rules: Rules, tree: Tree, new_block: Mask) -> Tree:
         factor = rules.slopes(now, joined) * jnp.where((block == newest)[None], inherited, rescale)
         start = pick(tree.rank, pick(tree.lead, sides)).astype(tree.rank.dtype)
         end = jnp.where(moving, pick(tree.rank, block), 0).astype(tree.rank.dtype)
-        start, end, factor = apart((start, end, factor))
-        inside = (tree.rank >= start[:1]) & (tree.rank < end[None])
-        factor = jnp.where(tree.rank < start[1:], factor[:1], factor[1:])
+        start, middle, end, older, newer = apart((*start, end, *factor))
+        inside = (tree.rank >= start[None]) & (tree.rank < end[None])
+        factor = jnp.where(tree.rank < middle[None], older[None], newer[None])
         return (
             jnp.where(moving, pick(tree.chain, block), TRUNK),
             joined - old,
@@ -202,10 +205,13 @@ def settle(rules: Rules, tree: Tree, new_block: Mask) -> Tree:
     *_, weight, branch, sensitivity = while_loop(
         "climb", lambda carry: carry[0].max() > TRUNK, climb, start[:-1]
     )
-    # Summed afresh, since a running total would not come to exactly zero.
-    on_trunk = jnp.where(in_use(tree) & (tree.chain == TRUNK), weight, 0)
-    total = shortened(jnp.add, on_trunk).sum(axis=0)
-    return tree._replace(total=total, weight=weight, branch=branch, sensitivity=sensitivity)
+    return totalled(tree._replace(weight=weight, branch=branch, sensitivity=sensitivity))
+
+
+def totalled(tree: Tree) -> Tree:
+    """Summed afresh, since a running total would not come to exactly zero."""
+    on_trunk = jnp.where(in_use(tree) & (tree.chain == TRUNK), tree.weight, 0)
+    return tree._replace(total=shortened(jnp.add, on_trunk).sum(axis=0))
 
 
 class Snapshot(NamedTuple):

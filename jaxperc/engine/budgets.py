@@ -1,0 +1,59 @@
+"""How the default search shares an effort out between growth, reduction and mending."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxperc.engine.layout import SMALL_LINKS
+from jaxperc_kernels.search import tuning
+from jaxperc_kernels.search.default import Effort
+
+MOST_REDUCED = 10_000
+"""Reduction takes a time in links²."""
+MENDED_LINKS, MENDED_SAMPLES = 600, 160
+"""Beyond either, mending gains more in a sweep than fresh growths do in the same time."""
+ROUTE_PACE, SWEEP_PACE = 0.7, 0.012
+"""Generations of mending for each sample, divided by √links."""
+STAGE = 128
+"""Generations. Longer stages anneal better, and shorter ones share their finds sooner."""
+MOST_ORDERS = 48
+
+
+class Budget(NamedTuple):
+    width: int
+    protocols: int
+    effort: Effort
+
+
+def reduces(links: int, gone: int, thorough: bool) -> bool:
+    """Whether to reduce a network of which reduction removes `gone` links."""
+    if links <= SMALL_LINKS:
+        return thorough
+    return gone >= 0.6 * links or (thorough and gone >= max(SMALL_LINKS + 1, links / 10))
+
+
+def _rounds(samples: int, points: int) -> tuple[int, int]:
+    """The samples of the first round, and of each later one."""
+    first = min(
+        samples, max(tuning.FIRST_SAMPLES, int(samples * tuning.FIRST_SHARE)), tuning.WIDEST_ROUND
+    )
+    rest, many = max(samples - first, 1), samples > 4 * tuning.NARROWEST_ROUND
+    # At one point there is nothing to aim, and one later round keeps the lanes busiest.
+    rounds = 1 if points == 1 else tuning.LATER_ROUNDS
+    most = tuning.WIDEST_ROUND if many else tuning.NARROWEST_ROUND
+    return first, -(-rest // max(rounds, -(-rest // most)))
+
+
+def budget(samples: int, points: int, links: int, thorough: bool) -> Budget:
+    first, later = _rounds(samples, points)
+    width = max(1 << (max(first, later) - 1).bit_length(), tuning.NARROWEST_ROUND)
+    mends = thorough or links > MENDED_LINKS or samples > MENDED_SAMPLES
+    pace = ROUTE_PACE if thorough and points == 1 else SWEEP_PACE
+    work = mends * pace * samples * math.sqrt(max(links - 12, 1))
+    protocols = 4 if points > 1 else min(1 << (samples // 1024).bit_length(), 16)
+    stages = math.ceil(work / protocols / (STAGE if points == 1 else STAGE // 16))
+    generations = math.ceil(work / protocols / max(stages, 1))
+    orders = min(4 * samples, MOST_ORDERS) if thorough else min(1 + samples // 20, MOST_ORDERS)
+    counts = np.array([samples, first, later, stages, generations, orders], np.int32)
+    return Budget(width, protocols, Effort._make(counts))

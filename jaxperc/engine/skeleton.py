@@ -1,0 +1,86 @@
+"""What series-parallel reduction needs to know of a network, whatever the pair and the values."""
+
+from collections import defaultdict
+
+import networkx as nx
+import numpy as np
+
+from jaxperc_kernels.batching.lanes import NONE
+from jaxperc_kernels.search.reduction import Skeleton
+from jaxperc_topologies import tables
+from jaxperc_topologies.arrays import Ints
+from jaxperc_topologies.network import Network
+
+MOST_SUSPECTS = 512
+"""A core with more links is no series-parallel network with a few links added."""
+
+
+def core(network: Network) -> list[int | None]:
+    """What is left when no node is kept from being reduced: links, and None for each joined part."""
+    parts: dict[int, dict[int, int | None]] = defaultdict(dict)
+
+    def add(a: int, b: int, link: int | None) -> None:
+        parts[a][b] = parts[b][a] = None if b in parts[a] else link
+
+    for link, (a, b) in enumerate(network.ends.tolist()):
+        add(a, b, link)
+    waiting = list(parts)
+    for node in waiting:
+        if node in parts and len(parts[node]) <= 2:
+            around = list(parts.pop(node))
+            for other in around:
+                del parts[other][node]
+            if len(around) == 2:
+                add(around[0], around[1], None)
+            waiting += around
+    return [link for a, around in parts.items() for b, link in around.items() if a < b]
+
+
+def _suspicion(network: Network, graph: nx.Graph) -> np.ndarray:
+    """A link that was added at random closes a longer cycle than its neighbours do."""
+    suspicion, left = np.zeros(network.links, np.float32), core(network)
+    for link in left if len(left) <= MOST_SUSPECTS else ():
+        if link is not None:
+            a, b = network.ends[link].tolist()
+            graph.remove_edge(a, b)
+            if nx.has_path(graph, a, b):
+                suspicion[link] = np.log(nx.shortest_path_length(graph, a, b))
+            graph.add_edge(a, b)
+    return suspicion
+
+
+def _blocks(network: Network, graph: nx.Graph, nodes: int) -> tuple[Ints, Ints, Ints]:
+    blocks = list(nx.biconnected_component_edges(graph))
+    number = {frozenset(edge): block for block, edges in enumerate(blocks) for edge in edges}
+    tree = nx.Graph((node, nodes + block) for edge, block in number.items() for node in edge)
+    parent, span = np.full(nodes, nodes, np.int32), np.zeros((nodes, 2), np.int32)
+    tree.add_edges_from((-1, min(component)) for component in nx.connected_components(graph))
+    for clock, (above, node, way) in enumerate(nx.dfs_labeled_edges(tree, -1)):
+        if 0 <= node < nodes and way != "nontree":
+            span[node, int(way == "reverse")] = clock
+            parent[node] = above - nodes if above >= 0 else nodes
+    return (
+        np.array([number[frozenset(ends)] for ends in network.ends.tolist()], np.int32),
+        parent,
+        span,
+    )
+
+
+def skeleton(network: Network, table: tables.Neighbours, links: int) -> Skeleton:
+    """For a graph's table, which may have room for more nodes and `links` than the network has."""
+    graph, nodes = nx.Graph(network.ends.tolist()), table.node.shape[1] - len(table.owner)
+    entry = np.flatnonzero(table.link.ravel() < network.links)
+    link, entries = table.link.ravel()[entry], np.zeros_like(network.ends)
+    entries[link, (network.ends[link, 1] == table.node.ravel()[entry]).astype(int)] = entry
+    _, kind, count = np.unique(
+        np.sort(network.ends), axis=0, return_inverse=True, return_counts=True
+    )
+    block, parent, span = _blocks(network, graph, nodes)
+
+    def padded(rows: np.ndarray, value: int = 0) -> np.ndarray:
+        return np.concatenate(
+            [rows, np.full((links - len(rows), *rows.shape[1:]), value, rows.dtype)]
+        )
+
+    others = entries, count[kind.ravel()] > 1, _suspicion(network, graph), block
+    return Skeleton._make((padded(network.ends, NONE), *map(padded, others), parent, span))

@@ -1,0 +1,94 @@
+"""Mend protocols by annealing. Each has several lanes, and goes on from the best of their trials."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jaxperc_kernels.batching.lanes import NONE, Index, Real, look_up, noise, put, rows, scramble
+from jaxperc_kernels.batching.loops import repeat
+from jaxperc_kernels.batching.shortest import follow
+from jaxperc_kernels.physics.protocol import Programs, link_counts
+from jaxperc_kernels.physics.rules import Rules
+from jaxperc_kernels.search import tuning
+from jaxperc_kernels.search.growth.jobs import Arena, Shape
+from jaxperc_kernels.search.growth.tree import Snapshot, in_use, snapshot, to_programs
+from jaxperc_kernels.search.mending.trees import from_programs, packed
+from jaxperc_kernels.search.mending.trial import Trials, attempt
+
+PERFECT_LEAD = 1000.0
+"""Puts every perfect protocol ahead of every imperfect one."""
+
+
+class Mends(NamedTuple):
+    seed: Index
+    network: Index
+    """Its row of the arena's weights."""
+    most_links: Index
+    programs: Programs
+    """Of table entries. An empty one is left as it is."""
+
+
+class Pace(NamedTuple):
+    generations: Int[Array, ""]
+    ear_hops: Float[Array, ""]
+    """The usual limit on the links of an ear."""
+
+
+def _badness(rules: Rules, total: Real, links: Index) -> Real:
+    short = jnp.log(jnp.maximum(total, 1e-30)) + tuning.IDLE_LINK * links
+    return jnp.where(total <= rules.goal_weight, tuning.LINK_PRICE * links - PERFECT_LEAD, short)
+
+
+def mend(arena: Arena, mends: Mends, pace: Pace, shape: Shape, trials: int) -> Programs:
+    """The best protocol that each one passes. Of equals it is the last, so that they drift."""
+    count, links = len(mends.seed), link_counts(mends.programs)
+    place = jnp.arange(count * trials) % trials
+    seed, network, most_links, wanted = (jnp.repeat(x, trials) for x in (*mends[:3], links > 0))
+    weight = look_up(arena.weights, network).T
+
+    def generation(number: Array, carry: tuple) -> tuple:
+        tree, badness, best, least = carry
+        tree = packed(tree)
+        is_link = in_use(tree) & (tree.token >= 0)
+        free = jnp.full((len(weight), count), NONE)
+        row_of_link = put(free, follow(arena.graph, tree.token)[0], rows(shape.rows), is_link)
+        wide, row_of_link = jax.tree.map(
+            lambda x: jnp.repeat(x, trials, axis=-1), (tree, row_of_link)
+        )
+        own_seed = scramble(scramble(seed, number), place)
+        # Lanes run in step, so all take their long ears in the same generation.
+        far = number % tuning.LONG_EARS_EVERY == tuning.LONG_EARS_EVERY - 1
+        hops = jnp.where(far, tuning.LONG_EAR * pace.ear_hops, pace.ear_hops)
+        tried = attempt(
+            arena,
+            shape,
+            wide,
+            Trials(own_seed, network, most_links, wanted, weight, row_of_link),
+            hops,
+            far,
+        )
+
+        offered = _badness(arena.rules, tried.tree.total, tried.counts.links)
+        heat = jnp.where(
+            offered < -PERFECT_LEAD / 2, tuning.PERFECT_HEAT, tuning.HEAT / tried.counts.links
+        )
+        heat *= 1 - (number + 0.5) / pace.generations
+        shaken = (offered + heat * jnp.log(noise(own_seed, -2) + 1e-6)).reshape(count, trials)
+        winner = jnp.arange(count) * trials + shaken.argmin(axis=1)
+        goes = shaken.min(axis=1) <= badness
+        tree = jax.tree.map(
+            lambda new, old: jnp.where(goes, new[..., winner], old), tried.tree, tree
+        )
+        badness = jnp.where(goes, offered[winner], badness)
+        keeps = (badness <= least)[:, None]
+        best = Snapshot._make(
+            jnp.where(keeps, *pair) for pair in zip(snapshot(tree), best, strict=True)
+        )
+        return tree, badness, best, jnp.minimum(badness, least)
+
+    tree = from_programs(arena, mends.programs, mends.network, shape.rows)
+    badness = _badness(arena.rules, tree.total, links)
+    start = tree, badness, snapshot(tree), badness
+    return to_programs(repeat("mend", pace.generations, generation, start)[2])

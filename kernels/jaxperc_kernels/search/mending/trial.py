@@ -1,0 +1,127 @@
+"""One trial of mending in every lane: cut a few branches near one node, and regrow."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxperc_kernels.batching.dice import Dice
+from jaxperc_kernels.batching.lanes import (
+    NONE,
+    Index,
+    Mask,
+    apart,
+    best_row,
+    noise,
+    pick,
+    rows,
+    scramble,
+)
+from jaxperc_kernels.batching.loops import repeat, while_loop
+from jaxperc_kernels.batching.shortest import FAR, Graph, relax
+from jaxperc_kernels.physics.protocol import DISTILL
+from jaxperc_kernels.search import tuning
+from jaxperc_kernels.search.growth import ears
+from jaxperc_kernels.search.growth.jobs import Arena, Jobs, Shape, Style
+from jaxperc_kernels.search.growth.step import FIRST_HOPE, Counts, Growth, step
+from jaxperc_kernels.search.growth.tree import Numbers, Tree, in_use
+from jaxperc_kernels.search.mending.trees import alive, cut, link_count, refreshed
+
+
+class Trials(NamedTuple):
+    seed: Index
+    network: Index
+    most_links: Index
+    wanted: Mask
+    weight: Float[Array, "padded_links lanes"]
+    row_of_link: Int[Array, "padded_links lanes"]
+    """NONE for a link that the protocol leaves free."""
+
+
+def _style(dice: Dice, perfect: Mask, hops: Array, bold: Array) -> Style:
+    def either(ranges: tuple[tuning.Range, tuning.Range]) -> Array:
+        return dice.between(*(jnp.where(perfect, *ends) for ends in zip(*ranges, strict=True)))
+
+    zero = jnp.zeros(perfect.shape)
+    return Style(
+        toll=either(tuning.MEND_TOLL),
+        spread=either(tuning.MEND_SPREAD),
+        whim=either(tuning.MEND_WHIM),
+        span=dice.uniform() * tuning.SPAN,
+        reach=zero + tuning.MEND_REACH * hops,
+        hops=zero + hops,
+        thrift=either(tuning.MEND_THRIFT),
+        picky=either(tuning.MEND_PICKY),
+        tolerance=zero + tuning.MEND_TOLERANCE,
+        stay=zero,
+        bold=zero + bold * dice.chance(0.5),
+    )
+
+
+def _remoteness(graph: Graph, tree: Tree, seed: Index, links: int) -> tuple[Numbers, Numbers]:
+    """How many hops each element's nearer end, and its head, lie from a random node of the tree."""
+    luck = noise(seed[None], rows(len(tree.token)))
+    luck = (tree.sensitivity * tree.weight + 1e-12) ** tuning.STAKE_POWER / (luck + 1e-4)
+    centre = pick(tree.head, best_row(jnp.where(in_use(tree) & (tree.token >= 0), luck, 0))[0])
+    cost = jnp.broadcast_to(jnp.where(rows(links) < links - 1, 1, FAR), (links, len(seed)))
+    start, most = jnp.where(rows(graph.nodes) == centre[None], 0, FAR), 0 * seed + tuning.NEAR
+    hops = jnp.minimum(relax(graph, cost, start, most, hops=most), tuning.NEAR + 1).astype(
+        jnp.float32
+    )
+    head = apart(pick(hops, tree.head))
+    return apart(jnp.minimum(pick(hops, tree.tail), head)), head
+
+
+def _cuts(
+    tree: Tree, seed: Index, near: Numbers, head: Numbers
+) -> tuple[Numbers, Bool[Array, "rows lanes"]]:
+    """How strongly to cut each block of a packed tree, and whether its ear or its older chain."""
+    row, leads = rows(len(tree.token)), tree.lead.astype(jnp.int32)
+    ear = noise(scramble(seed, 1)[None], row) < tuning.EAR_SHARE
+    size = jnp.where(ear, row - leads[1::2], leads[1::2] - leads[::2])
+    remote = jnp.minimum(near, pick(head, jnp.where(ear, leads[1::2], leads[::2])))
+    luck = 1 / (noise(scramble(seed, 2)[None], row) + 1e-4)
+    smallness = jnp.minimum(tuning.SMALL_BRANCH / jnp.maximum(size, 1), 1) ** 3
+    return apart((luck * smallness * jnp.exp(-tuning.CUT_FADING * remote), ear))
+
+
+def attempt(
+    arena: Arena, shape: Shape, tree: Tree, trials: Trials, hops: Array, bold: Array
+) -> Growth:
+    """From packed trees. Ears have up to `hops` links, but with `bold` some first ones have any."""
+    rules, dice, links = arena.rules, Dice(trials.seed), link_count(tree)
+    perfect = tree.total <= rules.goal_weight
+    near, head = _remoteness(arena.graph, tree, scramble(trials.seed, 0), len(trials.weight))
+    urge, ear = _cuts(tree, trials.seed, near, head)
+    only_grows = ~perfect & dice.chance(tuning.UNCUT_SHARE)
+    count = jnp.where(only_grows, 0, 1 + (tuning.MOST_CUTS * dice.uniform()).astype(jnp.int32))
+
+    def one_cut(number: Array, tree: Tree) -> Tree:
+        block, score = best_row(jnp.where(alive(tree) & (tree.token == DISTILL), urge, 0))
+        return cut(rules, tree, block, pick(ear, block), (score > 0) & (number < count))
+
+    tree = refreshed(rules, repeat("cut", count.max(), one_cut, tree))
+    most_links = jnp.minimum(trials.most_links, jnp.where(perfect, links + tuning.SPARE_LINKS, FAR))
+    job = Jobs(
+        trials.seed, trials.network, 0 * links, most_links, _style(dice, perfect, hops, bold)
+    )
+    cost, scale = ears.link_costs(trials.weight, job, shape.longest)
+    taken = (trials.row_of_link != NONE) & (pick(tree.rank, trials.row_of_link) != NONE)
+    fading = jnp.exp(-tuning.HOPE_FADING * jnp.maximum(near - 1, 0) * ~perfect[None])
+    luck = 1 / (1 + job.style.whim[None] * noise(~trials.seed[None], rows(shape.rows)))
+    zero = 0 * links
+    state = Growth(
+        cost=jnp.where(taken, FAR, cost),
+        tree=tree,
+        hope=FIRST_HOPE * luck * jnp.where(in_use(tree), fading, 1),
+        counts=Counts(zero, zero, link_count(tree), zero),
+        done=~trials.wanted | (tree.total <= rules.goal_weight),
+        cut_short=zero != 0,
+    )
+    none = jnp.full((2, len(links)), NONE)
+    return while_loop(
+        "regrow",
+        lambda state: ~state.done.all(),
+        lambda state: step(arena, shape, state, job, scale, none),
+        state,
+    )

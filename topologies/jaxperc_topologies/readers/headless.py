@@ -1,0 +1,198 @@
+"""A table with no header, whose first two columns must show that they are the ends of links."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from jaxperc_topologies.cells import unprotect
+from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.limits import check_size
+from jaxperc_topologies.numbers import is_number
+from jaxperc_topologies.readers import lists
+from jaxperc_topologies.readers.foreign import READABLE, unreadable
+from jaxperc_topologies.readers.header import VALUE_NAMES
+from jaxperc_topologies.readers.rows import WHITESPACE, Row
+from jaxperc_topologies.readers.text import whole_number
+from jaxperc_topologies.records import LinkRecord, Records, of_links, plain
+
+NODE_TABLE = "a table of nodes or other data, not of links: its columns do not name the same nodes"
+
+
+def check_ends(links: Sequence[LinkRecord]) -> None:
+    """Refuse columns that were only guessed to be ends, if they do not look like that."""
+    near, far = ({str(link[end]) for link in links} for end in (0, 1))
+    if 2 * sum(link.source == link.target for link in links) > len(links) > 3:
+        raise unreadable("no table of links: in most rows the first two fields are equal")
+    measured = any(
+        re.fullmatch(r"[-+]?\d*[.,]\d*[1-9]\d*(e[-+]?\d+)?", cell) for cell in near | far
+    )
+    if measured and all(map(is_number, far)) and 2 * len(near & far) < min(len(near), len(far)):
+        raise unreadable(NODE_TABLE)
+    if len(links) > 3 and len(near) == len(far) == len(links) and not near & far:
+        raise unreadable(NODE_TABLE)
+
+
+def _counts(rows: list[Row]) -> tuple[int, list[str]]:
+    """How many of the first rows only count the nodes and links, and the nodes that they imply."""
+    alone = next(
+        (
+            n
+            for n, row in enumerate(rows)
+            if len(row.cells) > 1 or whole_number(row.cells[0]) is None
+        ),
+        0,
+    )
+    top = alone if 0 < alone <= 2 else 1
+    given = [whole_number(cell) for row in rows[:top] for cell in row.cells]
+    counts, links = [count for count in given if count is not None], len(rows) - top
+    if (
+        counts != given
+        or not links
+        or len(counts) > 3
+        or (len(counts) == 3 and counts[0] != counts[1])
+    ):
+        return 0, []
+    nodes = {cell for row in rows[top:] for cell in row.cells[:2]}
+    fits = (
+        counts[-1] in (links, links / 2)
+        if len(counts) > 1
+        else counts[0] == links or counts[0] >= len(nodes)
+    )
+    fits &= len(counts) == 1 or counts[0] >= len(nodes)
+    if top == alone and not fits:
+        raise InputError(
+            f"its first rows count {' and '.join(map(str, counts))}, but it has {len(nodes)} nodes "
+            f"and {links} links. Is the file cut short?"
+        )
+    unlike = (
+        top == alone or len(rows[0].cells) != len(rows[1].cells) or not set(rows[0].cells) <= nodes
+    )
+    if (
+        not fits
+        or not (top == alone or counts[-1] == links)
+        or not (counts[0] == len(nodes) or unlike)
+    ):
+        return 0, []
+    if top != alone and counts[0] > 2 * len(nodes):
+        return 0, []
+    if len(nodes) < counts[0] and (len(counts) > 1 or counts[0] != links):
+        check_size("the table", counts[0], 0)
+        numbered = [str(node + ("0" not in nodes)) for node in range(counts[0])]
+        return top, numbered if nodes <= set(numbered) else []
+    return top, []
+
+
+def _check_fields(rows: list[Row], delimiter: str) -> None:
+    """Rows may lack a last field, unless that more likely means a name or a number that was split."""
+    widths = Counter(len(row.cells) for row in rows)
+    usual = max(max(widths, key=lambda width: (widths[width], width)), 2)
+    third = [row.cells[2] for row in rows if len(row.cells) > 2]
+    shifted = (
+        delimiter == WHITESPACE
+        and not all(map(is_number, third))
+        and (len(widths) > 1 or any(map(is_number, third)))
+    )
+    for row in rows:
+        width = len(row.cells)
+        split = (
+            delimiter == ","
+            and width > max(min(widths), 3)
+            and all(map(str.isdecimal, row.cells[-2:]))
+        )
+        odd = shifted and (width != usual or (len(widths) == 1 and not is_number(row.cells[2])))
+        if (
+            width < 2
+            or not all(row.cells[:2])
+            or odd
+            or split
+            or (delimiter == WHITESPACE and abs(width - usual) > 2)
+        ):
+            raise InputError(
+                f"row {row.number} does not look like a link, which here has {usual} fields: "
+                f"{delimiter.join(row.cells)[:60]!r}. Start a comment with #, quote names with "
+                f"spaces, or add the header source,target,lambda. jaxperc reads {READABLE}."
+            )
+    if (
+        delimiter == WHITESPACE
+        and usual > 3
+        and not any(is_number(c) for row in rows for c in row.cells)
+    ):
+        raise unreadable("plain text, or a list whose names have spaces and no quotes")
+
+
+def _check_comments(rows: list[Row], data: list[Row]) -> None:
+    names, width = {cell for row in data for cell in row.cells[:2]}, len(data[0].cells)
+    for at, row in enumerate(rows):
+        if (
+            len(row.cells) == width > 1
+            and re.match(r"#[^\s#]", row.cells[0])
+            and row.cells[1] in names
+        ):
+            raise InputError(
+                f"row {row.number} could be a comment or a link from {row.cells[0]!r}. "
+                "Add the header source,target, or put a space after the # of a comment."
+            )
+        if (
+            row.cells == ["#"]
+            and 1 < at < len(rows) - 1
+            and not (rows[at - 1].is_comment or rows[at + 1].is_comment)
+        ):
+            declared, later = (
+                {r.cells[0] for r in rows[:at]},
+                {c for r in rows[at + 1 : at + 99] for c in r.cells[:2]},
+            )
+            if (
+                len(declared) == at
+                and later <= declared
+                and not declared & {c for r in rows[:at] for c in r.cells[1:]}
+            ):
+                raise unreadable("in the Trivial Graph Format")
+
+
+def read_headless(rows: list[Row], delimiter: str) -> Records:
+    if delimiter == WHITESPACE:
+        rows = [
+            Row(n, cells[: cells.index("#", 1)] if "#" in cells[1:] else cells) for n, cells in rows
+        ]
+    data = [row for row in rows if not row.is_comment]
+    if not data:
+        raise InputError("it holds only comments, and no links.")
+    _check_comments(rows, data)
+    notes = [f"Skipped {len(rows) - len(data)} comment row(s)."] * (len(rows) > len(data))
+    is_from_networkx = any(row.cells[0] == "# GMT" for row in rows[:3])
+    if records := lists.read_adjacency(data, is_from_networkx) or lists.read_sif(data):
+        records.notes += notes
+        return records
+    top, nodes = _counts(data)
+    notes += [f"The first {top} row(s) count the nodes or links, and are no links."] * bool(top)
+    data = data[top:]
+    numbered = len(data) > 2 and all(is_number(cell) for row in data[1:] for cell in row.cells[:2])
+    if any(plain(cell) in VALUE_NAMES for cell in data[0].cells[:2]) or (
+        numbered and not any(map(is_number, data[0].cells))
+    ):
+        raise InputError(
+            f"row {data[0].number} looks like a header or a title, but does not name the two "
+            "ends of a link. Call them source and target, or start the row with #."
+        )
+    _check_fields(data, delimiter)
+    links = [
+        LinkRecord(
+            unprotect(cells[0]),
+            unprotect(cells[1]),
+            {f"column {column}": cell for column, cell in enumerate(cells[2:], 3)},
+            f"row {number}",
+        )
+        for number, cells in data
+    ]
+    check_ends(links)
+    if (
+        len(data[0].cells) > 3
+        and len(data) > 2
+        and {c for row in data for c in row.cells} <= {"0", "1", "-1"}
+    ):
+        raise unreadable("a matrix that is not square, and so no adjacency matrix")
+    return of_links(
+        links,
+        ["There is no header, so the first two columns are the ends of each link.", *notes],
+        nodes,
+    )

@@ -1,0 +1,87 @@
+"""Excel workbooks, through openpyxl. A formula counts as the value that was saved with it."""
+
+import csv
+import io
+import warnings
+import zipfile
+from typing import Any
+
+from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.limits import MAX_LINKS, check_size
+from jaxperc_topologies.readers.foreign import unreadable
+from jaxperc_topologies.readers.table import read_table
+from jaxperc_topologies.readers.text import check_unpacked
+from jaxperc_topologies.records import Records, plain
+
+ZIP = b"PK\x03\x04"
+MAX_CELLS = 30 * MAX_LINKS
+LINK_SHEETS = ("links", "edges", "edgelist", "linklist")
+
+
+def _as_text(sheet: Any) -> str:
+    # A sheet's own note of its size can be wrong, and rows beyond it would be lost.
+    sheet.reset_dimensions()
+    rows, cells = [], 0
+    for row in sheet.iter_rows(values_only=True):
+        cells += len(row) + 1
+        check_size("the sheet", 0, max(len(rows) - 48_576, cells * MAX_LINKS // MAX_CELLS))
+        rows.append([int(c) if isinstance(c, float) and c.is_integer() else c for c in row])
+    margin = min(
+        (
+            next(n for n, c in enumerate(row) if c is not None)
+            for row in rows
+            if row.count(None) < len(row)
+        ),
+        default=0,
+    )
+    text = io.StringIO()
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(row[margin:] for row in rows)
+    return text.getvalue().replace("\r", " ")
+
+
+def _sheets(data: bytes) -> dict[str, str]:
+    import openpyxl
+
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        check_unpacked(sum(member.file_size for member in archive.infolist()))
+        if "xl/workbook.xml" not in archive.namelist():
+            raise unreadable("a zip archive or a document, and not an .xlsx workbook")
+        if any(
+            b"<!ENTITY" in archive.read(member).replace(b"\0", b"") for member in archive.infolist()
+        ):
+            raise InputError("XML entity declarations are not accepted.")
+    with warnings.catch_warnings(action="ignore"):
+        book = openpyxl.load_workbook(
+            io.BytesIO(data), read_only=True, data_only=True, keep_links=False
+        )
+        return {s.title: _as_text(s) for s in book.worksheets if s.sheet_state == "visible"}
+
+
+def read_workbook(data: bytes) -> Records:
+    try:
+        sheets = {title: text for title, text in _sheets(data).items() if text.strip()}
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl lets the errors of all that it calls through.
+        raise InputError(
+            f"this workbook is damaged ({type(error).__name__}). Save it again, or as CSV."
+        ) from None
+    named = [title for title in sheets if plain(title) in LINK_SHEETS]
+    found, problems = {}, []
+    for title in named or sheets:
+        try:
+            found[title] = read_table(sheets[title], "\t")
+        except InputError as error:
+            problems.append(f"sheet {title!r}: {error}")
+    if len(found) > 1:
+        raise InputError(
+            f"the sheets {', '.join(map(repr, found))} could each be the network. Name one of them 'links'."
+        )
+    if not found:
+        raise InputError(problems[0] if problems else "the workbook is empty.")
+    [(title, records)] = found.items()
+    if len(sheets) > 1:
+        records.notes.insert(
+            0, f"The links are from the sheet {title!r}. The other sheets were not used."
+        )
+    return records
