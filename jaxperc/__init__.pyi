@@ -1,3 +1,4 @@
+from .analysis.blocks.run import prove as prove
 from .analysis.info import info as info
 from .analysis.majorization import conversion_probability as conversion_probability
 from .analysis.majorization import distillation_probability as distillation_probability

@@ -125,16 +125,16 @@ def _combine(operation: int, a: float, b: float) -> float:
     return PURE.series(a, b) if operation == SWAP else PURE.parallel(a, b)[0]
 
 
+def is_perfect(program: Iterable[int], schmidt: float) -> bool:
+    """For a program on equal links, however deeply it is nested."""
+    stack: list[float] = []
+    for token in program:
+        stack.append(schmidt - 0.5 if token >= 0 else _combine(token, stack.pop(), stack.pop()))
+    return stack[0] == 0
+
+
 def program_threshold(program: Iterable[int]) -> float:
-    """That of a program, however deeply it is nested."""
-
-    def is_perfect(schmidt: float) -> bool:
-        stack: list[float] = []
-        for token in program:
-            stack.append(schmidt - 0.5 if token >= 0 else _combine(token, stack.pop(), stack.pop()))
-        return stack[0] == 0
-
-    return _last_perfect(is_perfect)
+    return _last_perfect(partial(is_perfect, program))
 
 
 def _imperfection(strategy: Strategy, link: float) -> float:
@@ -144,8 +144,8 @@ def _imperfection(strategy: Strategy, link: float) -> float:
     return reduce(partial(_combine, strategy.operation), values)
 
 
-def _last_perfect(is_perfect: Callable[[float], bool]) -> float:
-    return last_true(is_perfect, 0.5, 1.0, 44)
+def _last_perfect(holds: Callable[[float], bool]) -> float:
+    return last_true(holds, 0.5, 1.0, 44)
 
 
 @lru_cache(maxsize=65536)

@@ -159,6 +159,21 @@ def phases(as_json: bool, **options: Any) -> None:
 
 
 @commands.command()
+@click.argument("lattice", required=False)
+@shared.effort
+@option("--plot", metavar="FILE", help="Draw three repeats of the block, as PNG, PDF or SVG.")
+@option("--check", metavar="FILE", help="Verify the JSON of a block, with no search.")
+@shared.as_json
+@shared.progress
+def prove(as_json: bool, **options: Any) -> None:
+    """Prove a threshold for an infinite lattice, such as diagonal-square."""
+    result = jaxperc.prove(**options)
+    _show(result, as_json)
+    if options["check"] is not None and not result.holds:
+        sys.exit(1)
+
+
+@commands.command()
 @shared.out
 @flag("--full", help="Run the paper's whole workload.")
 @shared.method

@@ -73,7 +73,7 @@ method = option(
     "--method", default="grow", metavar="M", help="grow, paper, paths, exact or classical."
 )
 effort = together(
-    option("--samples", type=int, metavar="S", help="The effort of the search for each pair."),
+    option("--samples", type=int, metavar="S", help="The effort of the search."),
     option("--seed", default=0, metavar="N", help="The same seed gives the same numbers."),
     option("--device", metavar="cpu|gpu", help="By default, the best kind there is."),
     option(

@@ -13,9 +13,9 @@ MOST_REDUCED = 10_000
 """Reduction takes a time in links²."""
 MENDED_LINKS, MENDED_SAMPLES = 600, 160
 """Beyond either, mending gains more in a sweep than fresh growths do in the same time."""
-ROUTE_PACE, SWEEP_PACE = 0.7, 0.012
+ROUTE_PACE, SWEEP_PACE = 0.5, 0.012
 """Generations of mending for each sample, divided by √links."""
-STAGE = 128
+STAGE = 192
 """Generations. Longer stages anneal better, and shorter ones share their finds sooner."""
 MOST_ORDERS = 48
 
@@ -52,7 +52,7 @@ def budget(samples: int, points: int, links: int, thorough: bool) -> Budget:
     pace = ROUTE_PACE if thorough and points == 1 else SWEEP_PACE
     work = mends * pace * samples * math.sqrt(max(links - 12, 1))
     protocols = 4 if points > 1 else min(1 << (samples // 1024).bit_length(), 16)
-    stages = math.ceil(work / protocols / (STAGE if points == 1 else STAGE // 16))
+    stages = math.ceil(work / protocols / (STAGE if points == 1 else STAGE // 24))
     generations = math.ceil(work / protocols / max(stages, 1))
     orders = min(4 * samples, MOST_ORDERS) if thorough else min(1 + samples // 20, MOST_ORDERS)
     counts = np.array([samples, first, later, stages, generations, orders], np.int32)

@@ -12,7 +12,17 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from jaxperc.figures.layout import Points, link_curves, node_positions
-from jaxperc.figures.style import BLUE, ORANGE, RED, SCALE, literal, new_figure, save, save_both
+from jaxperc.figures.style import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    RED,
+    SCALE,
+    literal,
+    new_figure,
+    save,
+    save_both,
+)
 from jaxperc_topologies.network import Network
 
 MOST_LABELS = 60
@@ -133,3 +143,31 @@ def draw_design(
     figure.colorbar(lines, ax=all_axes, label="Link entanglement 2(1 − λ)", shrink=0.8)
     figure.suptitle(literal(network.name))
     return save_both(figure, folder, name)
+
+
+def draw_repeats(
+    lattice: Points, repeats: Points, junctions: Points, title: str, path: Path
+) -> None:
+    """Links are [..., 2, 2]: those of the lattice, and those of each repeat of a block."""
+    width, height = np.ptp(lattice.reshape(-1, 2), axis=0)
+    figure = new_figure(8.5, 1 + min(8 * height / width, 8))
+    axes = figure.add_subplot()
+    _backdrop(axes, np.unique(lattice.reshape(-1, 2), axis=0), lattice)
+    for number, (links, colour) in enumerate(
+        zip(repeats, (BLUE, GREEN, ORANGE, GREEN), strict=True), 1
+    ):
+        axes.add_collection(
+            LineCollection(list(links), colors=colour, linewidths=1.8, label=f"Repeat {number}")
+        )
+    axes.scatter(
+        *junctions.T,
+        s=90,
+        color="white",
+        edgecolors="black",
+        linewidths=1.5,
+        zorder=4,
+        label="Junctions",
+    )
+    axes.set_title(title, fontsize=11)
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    save(figure, path)

@@ -27,7 +27,7 @@ R = TypeVar("R", Route, WernerRoute)
 FRONTIER_LIMITS = 160
 """The most limits on links that a frontier tries. Beyond that they are spaced out."""
 FRONTIER_BATCH = 16
-QUICK_LINKS = 2000
+QUICK_LINKS = 600
 """Up to this size, a route at the default effort takes longer to compile than to search."""
 
 

@@ -149,7 +149,8 @@ class Growing(Solver):
         if self.mending:
             found = repeat("stages", stages + (tables.skeleton is not None), stage, found)
         programs = found.programs[..., : self.tokens * self.keeps_programs]
-        once = tables.with_programs.astype(jnp.int32)
+        # Where links are shared, only an entry says which of them is meant.
+        once = (tables.with_programs & (not self.shape.shares_links)).astype(jnp.int32)
         return found._replace(
             programs=repeat("name", once, lambda _, p: to_links(tables.graph, p), programs)
         )

@@ -76,26 +76,33 @@ TRIALS = 16
 """Lanes for each protocol. More waste good trials, since only one is kept; fewer go less far."""
 MEND_STEPS = 10
 """For one trial. More can rebuild larger cuts, and keep the other lanes waiting."""
-MOST_CUTS, EAR_SHARE, SMALL_BRANCH = 4, 0.55, 5.0
+MOST_CUTS, EAR_SHARE, SMALL_BRANCH = 6, 0.55, 7.0
 """The chance of cutting a branch falls with the cube of its size beyond SMALL_BRANCH rows."""
-UNCUT_SHARE = 0.15
-"""Trials that only add ears, anywhere. They gather the many small gains that growth passes over."""
-NEAR, CUT_FADING, HOPE_FADING = 4, 3.0, 1.5
-"""Cuts and new ears keep near one node: their chances fall at these rates for each hop from it."""
-STAKE_POWER = 0.5
-"""How strongly that node is drawn to the links with the most weight at stake."""
+BOLD_EVERY, BOLD_STEPS, BOLD_BRANCH, BOLD_EAR = 4, 26, 200.0, 2
+"""Bold generations change a protocol's shape, which small cuts cannot. Each costs about three."""
+UNCUT_SHARE = 0.05
+"""Trials that only add ears. They gather the many small gains that growth passes over."""
+STAKE_POWER = 0.25
+"""How strongly a trial's place is drawn to the links with the most weight at stake."""
+NEAR, CUT_FADING = 4, 3.0
+"""Cuts keep near that place: their chance falls at this rate for each hop from it."""
+HOPE_FADING, FURTHER_END, NEW_HOPE = 1.0, 0.3, 0.3
+"""Ears are sought first where free links lead to the freed ones, and late around new links."""
 SPARE_LINKS = 2
 """How much dearer a perfect protocol may become in one trial."""
-RICH_EAR, SPARSE_EAR, LONG_EAR, LONG_EARS_EVERY, MEND_REACH = 6, 12, 3, 6, 2.0
+RICH_EAR, SPARSE_EAR, MEND_REACH = 6, 12, 2.0
+"""The most links in an ear, where short cycles are many and where they are few."""
 MEND_TOLL = (0.3, 0.9), (0.03, 0.5)
 MEND_SPREAD = (0.05, 1.0), (0.05, 1.0)
 MEND_WHIM = (0.15, 2.0), (0.15, 2.0)
-MEND_THRIFT = (0.3, 2.0), (0.15, 1.5)
-MEND_PICKY = (0.003, 0.2), (0.003, 0.2)
+MEND_THRIFT = (0.3, 2.0), (0.2, 1.5)
+MEND_PICKY = (0.003, 0.2), (0.05, 0.6)
 MEND_TOLERANCE = 1e-6
 LINK_PRICE, IDLE_LINK = 0.03, 1e-8
 """Annealing lowers LINK_PRICE × N for a perfect protocol, and else ln w + IDLE_LINK × N."""
-PERFECT_HEAT, HEAT = 0.01, 0.05
+EARLY_PRICE, FREE_END, USUAL_EAR = 0.2, 0.1, 3.0
+"""At first a link must gain EARLY_PRICE ÷ N in ln w. That falls to nothing before the end."""
+PERFECT_HEAT, HEAT = 0.01, 0.4
 """The first temperatures. The second is divided by N, since each trial changes about 1/N of w."""
 MENDED_IMPERFECT_SHARE = 0.6
 """On a grid, the share of mends for imperfect points."""

@@ -28,18 +28,21 @@ def _waypoints(
     return in_batches("guide", walk, direct, samples.wanted & (samples.penalty > 0), lanes)
 
 
-def _favoured(arena: Arena, samples: Samples, lanes: int) -> Bool[Array, "jobs padded_links"]:
+def _favoured(
+    arena: Arena, samples: Samples, none: Array, lanes: int
+) -> Bool[Array, "jobs padded_links"]:
     def braid(items: Index, favoured: Array) -> Array:
         some = take(samples, items)
         return store(favoured, items, disjoint_links(arena, some).T)
 
-    none = jnp.zeros((len(samples.paths), arena.weights.shape[1]), bool)
     braided = samples.wanted & (samples.paths > 0)
     return in_batches("braid", braid, none, braided, lanes, samples.paths)
 
 
 def starts(arena: Arena, hops: Hops | None, samples: Samples, shape: Shape, lanes: int) -> Starts:
-    favoured = _favoured(arena, samples, lanes)
+    favoured = jnp.zeros((len(samples.paths), arena.weights.shape[1]), bool)
+    # Flows mean nothing where one link stands at several places.
+    favoured = favoured if shape.shares_links else _favoured(arena, samples, favoured, lanes)
 
     def price(items: Index, prices: tuple[Array, ears.Scale]) -> tuple[Array, ears.Scale]:
         some = take(samples, items)

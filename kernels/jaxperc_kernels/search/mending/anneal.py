@@ -14,7 +14,7 @@ from jaxperc_kernels.physics.rules import Rules
 from jaxperc_kernels.search import tuning
 from jaxperc_kernels.search.growth.jobs import Arena, Shape
 from jaxperc_kernels.search.growth.tree import Snapshot, in_use, snapshot, to_programs
-from jaxperc_kernels.search.mending.trees import from_programs, packed
+from jaxperc_kernels.search.mending.trees import from_programs, link_count, packed
 from jaxperc_kernels.search.mending.trial import Trials, attempt
 
 PERFECT_LEAD = 1000.0
@@ -36,8 +36,8 @@ class Pace(NamedTuple):
     """The usual limit on the links of an ear."""
 
 
-def _badness(rules: Rules, total: Real, links: Index) -> Real:
-    short = jnp.log(jnp.maximum(total, 1e-30)) + tuning.IDLE_LINK * links
+def _badness(rules: Rules, total: Real, links: Index, price: Real | float = 0.0) -> Real:
+    short = jnp.log(jnp.maximum(total, 1e-30)) + (tuning.IDLE_LINK + price) * links
     return jnp.where(total <= rules.goal_weight, tuning.LINK_PRICE * links - PERFECT_LEAD, short)
 
 
@@ -49,46 +49,38 @@ def mend(arena: Arena, mends: Mends, pace: Pace, shape: Shape, trials: int) -> P
     weight = look_up(arena.weights, network).T
 
     def generation(number: Array, carry: tuple) -> tuple:
-        tree, badness, best, least = carry
-        tree = packed(tree)
-        is_link = in_use(tree) & (tree.token >= 0)
+        tree, best, least = carry
+        tree, left = packed(tree), 1 - (number + 1) / pace.generations
+        is_link, held = in_use(tree) & (tree.token >= 0), link_count(tree)
         free = jnp.full((len(weight), count), NONE)
         row_of_link = put(free, follow(arena.graph, tree.token)[0], rows(shape.rows), is_link)
-        wide, row_of_link = jax.tree.map(
-            lambda x: jnp.repeat(x, trials, axis=-1), (tree, row_of_link)
+        # While it is hot, links have a price, or ears that gain next to nothing would take them all.
+        price = tuning.EARLY_PRICE * jnp.maximum(left - tuning.FREE_END, 0) / jnp.maximum(held, 1)
+        wide, row_of_link, own_price = jax.tree.map(
+            lambda x: jnp.repeat(x, trials, axis=-1), (tree, row_of_link, price)
         )
         own_seed = scramble(scramble(seed, number), place)
-        # Lanes run in step, so all take their long ears in the same generation.
-        far = number % tuning.LONG_EARS_EVERY == tuning.LONG_EARS_EVERY - 1
-        hops = jnp.where(far, tuning.LONG_EAR * pace.ear_hops, pace.ear_hops)
-        tried = attempt(
-            arena,
-            shape,
-            wide,
-            Trials(own_seed, network, most_links, wanted, weight, row_of_link),
-            hops,
-            far,
-        )
+        # Lanes run in step, so all are bold in the same generation.
+        bold = number % tuning.BOLD_EVERY == tuning.BOLD_EVERY - 1
+        own = Trials(own_seed, network, most_links, wanted, own_price, weight, row_of_link)
+        tried = attempt(arena, shape, wide, own, pace.ear_hops, bold)
 
-        offered = _badness(arena.rules, tried.tree.total, tried.counts.links)
-        heat = jnp.where(
-            offered < -PERFECT_LEAD / 2, tuning.PERFECT_HEAT, tuning.HEAT / tried.counts.links
-        )
-        heat *= 1 - (number + 0.5) / pace.generations
-        shaken = (offered + heat * jnp.log(noise(own_seed, -2) + 1e-6)).reshape(count, trials)
+        total, used = tried.tree.total, tried.counts.links
+        heat = jnp.where(total <= arena.rules.goal_weight, tuning.PERFECT_HEAT, tuning.HEAT / used)
+        luck = left * heat * jnp.log(noise(own_seed, -2) + 1e-6)
+        shaken = (_badness(arena.rules, total, used, own_price) + luck).reshape(count, trials)
         winner = jnp.arange(count) * trials + shaken.argmin(axis=1)
-        goes = shaken.min(axis=1) <= badness
+        goes = shaken.min(axis=1) <= _badness(arena.rules, tree.total, held, price)
         tree = jax.tree.map(
             lambda new, old: jnp.where(goes, new[..., winner], old), tried.tree, tree
         )
-        badness = jnp.where(goes, offered[winner], badness)
+        badness = _badness(arena.rules, tree.total, jnp.where(goes, used[winner], held))
         keeps = (badness <= least)[:, None]
         best = Snapshot._make(
             jnp.where(keeps, *pair) for pair in zip(snapshot(tree), best, strict=True)
         )
-        return tree, badness, best, jnp.minimum(badness, least)
+        return tree, best, jnp.minimum(badness, least)
 
     tree = from_programs(arena, mends.programs, mends.network, shape.rows)
-    badness = _badness(arena.rules, tree.total, links)
-    start = tree, badness, snapshot(tree), badness
-    return to_programs(repeat("mend", pace.generations, generation, start)[2])
+    start = tree, snapshot(tree), _badness(arena.rules, tree.total, links)
+    return to_programs(repeat("mend", pace.generations, generation, start)[1])

@@ -10,16 +10,19 @@ from jaxperc_kernels.batching.lanes import (
     NONE,
     Index,
     Mask,
+    Real,
     apart,
     best_row,
+    look_up,
     noise,
     pick,
     rows,
     scramble,
 )
 from jaxperc_kernels.batching.loops import repeat, while_loop
-from jaxperc_kernels.batching.shortest import FAR, Graph, relax
+from jaxperc_kernels.batching.shortest import FAR, Graph, least_per_node, relax
 from jaxperc_kernels.physics.protocol import DISTILL
+from jaxperc_kernels.physics.rules import MAX_WEIGHT
 from jaxperc_kernels.search import tuning
 from jaxperc_kernels.search.growth import ears
 from jaxperc_kernels.search.growth.jobs import Arena, Jobs, Shape, Style
@@ -33,12 +36,14 @@ class Trials(NamedTuple):
     network: Index
     most_links: Index
     wanted: Mask
+    price: Real
+    """The share of the weight that a link must gain."""
     weight: Float[Array, "padded_links lanes"]
     row_of_link: Int[Array, "padded_links lanes"]
     """NONE for a link that the protocol leaves free."""
 
 
-def _style(dice: Dice, perfect: Mask, hops: Array, bold: Array) -> Style:
+def _style(dice: Dice, perfect: Mask, price: Real, hops: Array, bold: Array) -> Style:
     def either(ranges: tuple[tuning.Range, tuning.Range]) -> Array:
         return dice.between(*(jnp.where(perfect, *ends) for ends in zip(*ranges, strict=True)))
 
@@ -52,49 +57,79 @@ def _style(dice: Dice, perfect: Mask, hops: Array, bold: Array) -> Style:
         hops=zero + hops,
         thrift=either(tuning.MEND_THRIFT),
         picky=either(tuning.MEND_PICKY),
-        tolerance=zero + tuning.MEND_TOLERANCE,
+        tolerance=tuning.MEND_TOLERANCE + ~perfect * tuning.USUAL_EAR * price,
         stay=zero,
         bold=zero + bold * dice.chance(0.5),
     )
 
 
-def _remoteness(graph: Graph, tree: Tree, seed: Index, links: int) -> tuple[Numbers, Numbers]:
-    """How many hops each element's nearer end, and its head, lie from a random node of the tree."""
+def _hops(
+    graph: Graph, start: Bool[Array, "nodes lanes"], usable: Array
+) -> Float[Array, "nodes lanes"]:
+    """How many usable links each node lies from the start, up to a little more than NEAR."""
+    most = jnp.full(start.shape[1], tuning.NEAR)
+    hops = relax(graph, jnp.where(usable, 1, FAR), jnp.where(start, 0, FAR), most, hops=most)
+    return apart(jnp.minimum(hops, tuning.NEAR + 1).astype(jnp.float32))
+
+
+def _centre(graph: Graph, tree: Tree, seed: Index) -> Bool[Array, "nodes lanes"]:
+    """A random node of the tree."""
     luck = noise(seed[None], rows(len(tree.token)))
     luck = (tree.sensitivity * tree.weight + 1e-12) ** tuning.STAKE_POWER / (luck + 1e-4)
     centre = pick(tree.head, best_row(jnp.where(in_use(tree) & (tree.token >= 0), luck, 0))[0])
-    cost = jnp.broadcast_to(jnp.where(rows(links) < links - 1, 1, FAR), (links, len(seed)))
-    start, most = jnp.where(rows(graph.nodes) == centre[None], 0, FAR), 0 * seed + tuning.NEAR
-    hops = jnp.minimum(relax(graph, cost, start, most, hops=most), tuning.NEAR + 1).astype(
-        jnp.float32
+    return rows(graph.nodes) == centre[None]
+
+
+def _openness(graph: Graph, tree: Tree, freed: Array, free: Array, centre: Array) -> Numbers:
+    """How many free links lie between those that were freed and the two ends of an element's ear."""
+    touched = (
+        least_per_node(graph, [look_up(1 - freed.astype(jnp.int32), link) for link in graph.link])
+        == 0
     )
-    head = apart(pick(hops, tree.head))
-    return apart(jnp.minimum(pick(hops, tree.tail), head)), head
+    hops = _hops(graph, touched | centre, free)
+    tail, ends = pick(hops, tree.tail), apart(pick(hops, tree.head))
+    onward = tree.after.astype(jnp.int32)
+    for _ in range(2):
+        ends = apart(
+            jnp.minimum(
+                ends, jnp.where(onward != NONE, pick(ends, onward) + tuning.FURTHER_END, FAR)
+            )
+        )
+    return tail + ends
 
 
 def _cuts(
-    tree: Tree, seed: Index, near: Numbers, head: Numbers
+    tree: Tree, seed: Index, small: Real, hops: Array
 ) -> tuple[Numbers, Bool[Array, "rows lanes"]]:
     """How strongly to cut each block of a packed tree, and whether its ear or its older chain."""
     row, leads = rows(len(tree.token)), tree.lead.astype(jnp.int32)
     ear = noise(scramble(seed, 1)[None], row) < tuning.EAR_SHARE
     size = jnp.where(ear, row - leads[1::2], leads[1::2] - leads[::2])
+    head = apart(pick(hops, tree.head))
+    near = jnp.minimum(pick(hops, tree.tail), head)
     remote = jnp.minimum(near, pick(head, jnp.where(ear, leads[1::2], leads[::2])))
     luck = 1 / (noise(scramble(seed, 2)[None], row) + 1e-4)
-    smallness = jnp.minimum(tuning.SMALL_BRANCH / jnp.maximum(size, 1), 1) ** 3
+    smallness = jnp.minimum(small[None] / jnp.maximum(size, 1), 1) ** 3
     return apart((luck * smallness * jnp.exp(-tuning.CUT_FADING * remote), ear))
 
 
 def attempt(
     arena: Arena, shape: Shape, tree: Tree, trials: Trials, hops: Array, bold: Array
 ) -> Growth:
-    """From packed trees. Ears have up to `hops` links, but with `bold` some first ones have any."""
+    """From packed trees. A `bold` trial cuts larger branches, and has more steps and longer ears."""
+    hops = jnp.where(bold, tuning.BOLD_EAR * hops, hops)
+    shape = shape._replace(steps=jnp.where(bold, tuning.BOLD_STEPS, shape.steps))  # type: ignore[arg-type]
     rules, dice, links = arena.rules, Dice(trials.seed), link_count(tree)
     perfect = tree.total <= rules.goal_weight
-    near, head = _remoteness(arena.graph, tree, scramble(trials.seed, 0), len(trials.weight))
-    urge, ear = _cuts(tree, trials.seed, near, head)
+    centre, live = _centre(arena.graph, tree, scramble(trials.seed, 0)), trials.weight < MAX_WEIGHT
+    small = jnp.where(
+        bold, dice.between(tuning.SMALL_BRANCH, tuning.BOLD_BRANCH), tuning.SMALL_BRANCH
+    )
+    urge, ear = _cuts(tree, trials.seed, small, _hops(arena.graph, centre, live))
     only_grows = ~perfect & dice.chance(tuning.UNCUT_SHARE)
-    count = jnp.where(only_grows, 0, 1 + (tuning.MOST_CUTS * dice.uniform()).astype(jnp.int32))
+    count = jnp.where(
+        only_grows, 0, 1 + (tuning.MOST_CUTS * dice.uniform() ** 1.5).astype(jnp.int32)
+    )
 
     def one_cut(number: Array, tree: Tree) -> Tree:
         block, score = best_row(jnp.where(alive(tree) & (tree.token == DISTILL), urge, 0))
@@ -103,17 +138,24 @@ def attempt(
     tree = refreshed(rules, repeat("cut", count.max(), one_cut, tree))
     most_links = jnp.minimum(trials.most_links, jnp.where(perfect, links + tuning.SPARE_LINKS, FAR))
     job = Jobs(
-        trials.seed, trials.network, 0 * links, most_links, _style(dice, perfect, hops, bold)
+        trials.seed,
+        trials.network,
+        0 * links,
+        most_links,
+        _style(dice, perfect, trials.price, hops, bold),
     )
     cost, scale = ears.link_costs(trials.weight, job, shape.longest)
     taken = (trials.row_of_link != NONE) & (pick(tree.rank, trials.row_of_link) != NONE)
-    fading = jnp.exp(-tuning.HOPE_FADING * jnp.maximum(near - 1, 0) * ~perfect[None])
+    freed = (trials.row_of_link != NONE) & ~taken
+    fading = jnp.exp(
+        -tuning.HOPE_FADING * _openness(arena.graph, tree, freed, live & ~taken, centre)
+    )
     luck = 1 / (1 + job.style.whim[None] * noise(~trials.seed[None], rows(shape.rows)))
     zero = 0 * links
     state = Growth(
         cost=jnp.where(taken, FAR, cost),
         tree=tree,
-        hope=FIRST_HOPE * luck * jnp.where(in_use(tree), fading, 1),
+        hope=FIRST_HOPE * luck * jnp.where(in_use(tree), fading, tuning.NEW_HOPE),
         counts=Counts(zero, zero, link_count(tree), zero),
         done=~trials.wanted | (tree.total <= rules.goal_weight),
         cut_short=zero != 0,

@@ -1,0 +1,1 @@
+"""Repeating blocks, which prove thresholds for infinite lattices."""
