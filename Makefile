@@ -35,9 +35,12 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.speed $(PARTS)
 
 quality: .venv/installed-dev
+ifdef PUBLISHED
 	$(BIN)/python -m benchmarks.quality $(PUBLISHED)
 	$(BIN)/python -m benchmarks.quality $(PUBLISHED) --sigma 0.07 --realizations 24
+endif
 	$(BIN)/python -m benchmarks.optimality
+	$(BIN)/python -m benchmarks.mending $(PARTS)
 
 wheel: .venv/installed-dev
 	$(BIN)/python -m build --wheel

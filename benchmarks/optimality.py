@@ -66,9 +66,7 @@ def main(networks: int) -> None:
             f"Karate club, λ = {schmidt}: grow {grow:.3f}, paths {paths:.3f}, published {published}"
         )
     sys.exit(
-        optimal < 0.95 * networks
-        or worst > 0.01
-        or not all(np.greater(means, list(KARATE.values())))
+        optimal < networks or worst > 0.01 or not all(np.greater(means, list(KARATE.values())))
     )
 
 

@@ -1,16 +1,22 @@
-"""Time cold `jaxperc` processes, which have no cache of compiled kernels."""
+"""Time whole `jaxperc` processes: this checkout's, or those of the release that it must beat."""
 
+import io
 import json
 import os
 import resource
 import signal
 import subprocess
 import sys
+import tarfile
+import tempfile
 import time
 from collections import deque
-from typing import NamedTuple
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
 
-JAXPERC = (sys.executable, "-m", "jaxperc")
+RELEASE = "90f1fb9"
+JAXPERC = (sys.executable, "-P", "-m", "jaxperc")
 COLD = {"JAX_ENABLE_COMPILATION_CACHE": "0"}
 QUIET = {"TF_CPP_MIN_LOG_LEVEL": "3"}
 """XLA would take a stop in the middle of compiling for a slow pass, and warn of it."""
@@ -29,10 +35,38 @@ class Process(NamedTuple):
         return self.routes / self.seconds
 
 
-def run(*arguments: str, log_compiles: bool = False) -> Process:
+@cache
+def _scratch() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory()
+
+
+def empty_cache() -> dict[str, str]:
+    """Settings for a process with no compiled kernels. A second with the same ones has them."""
+    return {"JAXPERC_CACHE": tempfile.mkdtemp(dir=_scratch().name)}
+
+
+@cache
+def release() -> dict[str, str]:
+    """Settings for a process that imports the release in place of this checkout."""
+    folder, root = Path(_scratch().name, RELEASE), Path(__file__).parents[1]
+    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=root)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+    return {
+        "PYTHONPATH": os.pathsep.join(str(folder / part) for part in ("", "kernels", "topologies"))
+    }
+
+
+def python(code: str, settings: dict[str, str], *arguments: object) -> Any:
+    """What some code prints, as JSON. Its arguments are JSON too."""
+    command = [sys.executable, "-P", "-c", code, *map(json.dumps, arguments)]
+    return json.loads(subprocess.check_output(command, env=os.environ | COLD | settings))
+
+
+def run(*arguments: str, settings: dict[str, str] | None = None) -> Process:
     """On Linux a process inherits its parent's peak memory, so this light module runs between."""
-    environment = os.environ | COLD | {"JAX_LOG_COMPILES": str(int(log_compiles))}
-    report = subprocess.check_output([sys.executable, "-m", __name__, *arguments], env=environment)
+    environment = os.environ | COLD | (empty_cache() if settings is None else settings)
+    report = subprocess.check_output([sys.executable, "-P", __file__, *arguments], env=environment)
     return Process(*json.loads(report))
 
 
@@ -48,7 +82,7 @@ def _measure(arguments: list[str]) -> Process:
     return Process(seconds, peak / (2**20 if sys.platform == "darwin" else 2**10), done.stdout)
 
 
-def in_turns(arguments: dict[int, list[str]]) -> dict[int, float]:
+def in_turns(arguments: dict[int, list[str]], settings: dict[str, str]) -> dict[int, float]:
     """The seconds that a command takes on each number of cores.
 
     The processes take short turns, the others being stopped, so that they meet the same machine
@@ -64,7 +98,7 @@ def in_turns(arguments: dict[int, list[str]]) -> dict[int, float]:
                 chosen = ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores]))
                 command = ["taskset", "-c", chosen, *JAXPERC, *arguments[cores]]
                 running[cores] = subprocess.Popen(
-                    command, env=os.environ | COLD | QUIET, stdout=subprocess.DEVNULL
+                    command, env=os.environ | COLD | QUIET | settings, stdout=subprocess.DEVNULL
                 )
             running[cores].send_signal(signal.SIGCONT)
             try:

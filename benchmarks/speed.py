@@ -3,7 +3,8 @@
     python -m benchmarks.speed [PART]...
 
 With no parts it runs them all. It runs unchanged on a machine with a GPU, and says which device the
-sweeps used. Run nothing else beside it. Figures go to out/, and a missed target exits with 1.
+sweeps used. Run nothing else beside it. The release
+that some parts compare with comes from git. Figures go to out/, and a missed target exits with 1.
 """
 
 import os
@@ -21,9 +22,9 @@ import numba
 import numpy as np
 
 import jaxperc
-from benchmarks import baseline, tradeoff
-from benchmarks.process import Process, in_turns, run
-from jaxperc.engine.disorder import drawer
+from benchmarks import baseline, files, gpu, inside, tradeoff
+from benchmarks.process import RELEASE, Process, empty_cache, in_turns, python, release, run
+from jaxperc.engine.disorder import Law, drawer
 from jaxperc.paper.published import LATTICES
 from jaxperc.runtime import devices
 from jaxperc_topologies.pairs import PairTable
@@ -33,6 +34,7 @@ DIAGONAL, *OTHERS = LATTICES
 SIGMA, REALIZATIONS, GRID = 0.07, 128, np.linspace(0.5, 1, 101)
 OUT = Path("out")
 
+Settings = dict[str, str]
 Check = tuple[bool | None, str]
 """Whether a target holds, or None where there is none, and the finding."""
 
@@ -43,9 +45,15 @@ def _sweep_arguments(lattice: str, realizations: int, out: str, *more: str) -> l
     return ["sweep", lattice, "--sigmas", str(SIGMA), *size, *more, "--quiet", "--out", out]
 
 
-def sweep(lattice: str, realizations: int, *more: str, keep: Path | None = None) -> Process:
+def sweep(
+    lattice: str,
+    realizations: int,
+    *more: str,
+    keep: Path | None = None,
+    settings: Settings | None = None,
+) -> Process:
     with tempfile.TemporaryDirectory() as out:
-        process = run(*_sweep_arguments(lattice, realizations, out, *more))
+        process = run(*_sweep_arguments(lattice, realizations, out, *more), settings=settings)
         if keep:
             keep.write_bytes(Path(out, "connectivity.png").read_bytes())
         return process._replace(routes=int(jaxperc.load(out).attrs["routes_done"]))
@@ -58,7 +66,13 @@ def baseline_seconds_per_route(lattice: str, seed: int) -> float:
     """
     network = open_network(lattice)
     layout, table = baseline.layout(network), PairTable(network, None, 1, seed)
-    draw = drawer("truncated", GRID[:, None], SIGMA, seed, network.links, jax.devices("cpu")[0])
+    draw = drawer(
+        Law("truncated", (0.5, 1.0), network.links),
+        GRID[:, None],
+        SIGMA,
+        seed,
+        jax.devices("cpu")[0],
+    )
     schmidt = np.array([draw(point)[point] for point in range(len(GRID))])
     pairs = np.array(
         [[table.draw(d, point)[0] for d in table.distances] for point in range(len(GRID))]
@@ -72,28 +86,77 @@ def baseline_seconds_per_route(lattice: str, seed: int) -> float:
         return (time.perf_counter() - start) / pairs[..., 0].size
 
 
-def _ratio(lattice: str, target: float, realizations: int, *more: str) -> Check:
-    before = baseline_seconds_per_route(lattice, 1)
-    process = sweep(lattice, realizations, *more)
+def _ratios(
+    lattice: str, targets: dict[str, float], realizations: int, *more: str
+) -> Iterator[Check]:
+    """With an empty cache of kernels, and then with the one that this leaves."""
+    before, settings = baseline_seconds_per_route(lattice, 1), empty_cache()
+    processes = {name: sweep(lattice, realizations, *more, settings=settings) for name in targets}
     rate = 2 / (before + baseline_seconds_per_route(lattice, 2))
-    return process.rate / rate >= target, (
-        f"{' '.join((lattice, *more))}: {process.routes:,} routes in {process.seconds:.1f} s, "
-        f"{process.rate:,.0f}/s; baseline {rate:.0f}/s; "
-        f"ratio {process.rate / rate:.3g} (target {target:g})"
-    )
+    for name, process in processes.items():
+        yield (
+            process.rate / rate >= targets[name],
+            (
+                f"{' '.join((lattice, *more))}, {name} cache: {process.routes:,} routes in "
+                f"{process.seconds:.1f} s, {process.rate:,.0f}/s; baseline {rate:.0f}/s; "
+                f"ratio {process.rate / rate:.3g} (target {targets[name]:g})"
+            ),
+        )
 
 
 def headline() -> Iterator[Check]:
-    yield _ratio(DIAGONAL, 50, REALIZATIONS)
+    yield from _ratios(DIAGONAL, {"empty": 80, "warm": 130}, REALIZATIONS)
+
+
+STEADY = """
+import json, sys, time, jaxperc
+lattice, options = map(json.loads, sys.argv[1:])
+jaxperc.sweep(lattice, **options | {"realizations": 2})
+start = time.perf_counter()
+routes = jaxperc.sweep(lattice, **options).attrs["routes_done"]
+print(routes / (time.perf_counter() - start))
+"""
+
+
+def _steady_rate(settings: Settings, **options: object) -> float:
+    """Routes a second once the kernels are compiled."""
+    usual = {"sigmas": SIGMA, "pairs": 1, "realizations": 192, "progress": False}
+    return float(python(STEADY, settings, DIAGONAL, usual | options))
+
+
+def steady() -> Iterator[Check]:
+    theirs, ours = (_steady_rate(settings) for settings in (release(), {}))
+    yield (
+        ours >= 1.5 * theirs,
+        (
+            f"the large ensemble runs at {ours:,.0f} routes/s, {ours / theirs:.2f} times the "
+            f"{theirs:,.0f} of {RELEASE} (target 1.5)"
+        ),
+    )
+    theirs, ours = (sweep(DIAGONAL, REALIZATIONS, settings=s).seconds for s in (release(), None))
+    yield (
+        ours <= theirs,
+        f"with an empty cache the headline takes {ours:.1f} s, and {theirs:.1f} s at {RELEASE}",
+    )
 
 
 def lattices() -> Iterator[Check]:
     for lattice in OTHERS:
-        yield _ratio(lattice, 30, REALIZATIONS)
+        yield from _ratios(lattice, {"empty": 30}, REALIZATIONS)
 
 
 def paper() -> Iterator[Check]:
-    yield None, _ratio(DIAGONAL, 1, 1, "--method", "paper")[1].replace("target", "aim")
+    yield from _ratios(DIAGONAL, {"empty": 1, "warm": 1}, 1, "--method", "paper")
+
+
+def werner() -> Iterator[Check]:
+    pure, noisy = (
+        _steady_rate({}, pairs=2, realizations=48, model=name) for name in ("pure", "werner")
+    )
+    yield (
+        noisy >= pure / 2,
+        f"a Werner sweep runs at {noisy:,.0f} routes/s, {noisy / pure:.2f} of a pure one (target 0.5)",
+    )
 
 
 def cores() -> Iterator[Check]:
@@ -101,8 +164,9 @@ def cores() -> Iterator[Check]:
         yield None, "scaling with cores: needs Linux, two cores and no GPU"
         return
     with tempfile.TemporaryDirectory() as out:
+        sweep(DIAGONAL, 4, settings=(warm := empty_cache()))
         commands = {n: _sweep_arguments(DIAGONAL, REALIZATIONS, f"{out}/{n}") for n in (1, 2)}
-        one, two = in_turns(commands).values()
+        one, two = in_turns(commands, warm).values()
     finding = f"two cores give {one / two:.2f} times the throughput of one"
     yield one / two >= 1.7, f"{finding}: {two:.1f} s against {one:.1f} s (target 1.7)"
 
@@ -125,19 +189,21 @@ def startup() -> Iterator[Check]:
     seconds = run("--help").seconds
     yield seconds < 0.5, f"--help answers in {seconds:.2f} s (limit 0.5)"
     for lattice in LATTICES:
-        seconds = run("route", lattice, "11", "88", "--lambda", "0.8").seconds
-        yield seconds < 10, f"route on {lattice} answers in {seconds:.1f} s from cold (limit 10)"
+        route, own = ("route", lattice, "11", "88", "--lambda", "0.8"), empty_cache()
+        theirs, cold, warm = (run(*route, settings=s).seconds for s in (release(), own, own))
+        for name, seconds, limit in (("an empty", cold, 1.5), ("a warm", warm, 0.5)):
+            yield (
+                seconds <= limit * theirs,
+                (
+                    f"route on {lattice} with {name} cache: {seconds:.1f} s, {seconds / theirs:.2f} "
+                    f"times the {theirs:.1f} s of {RELEASE} (limit {limit})"
+                ),
+            )
     with tempfile.TemporaryDirectory() as out:
-        log = run(*_sweep_arguments(DIAGONAL, 4, out), log_compiles=True).log
-    each = [
-        float(seconds)
-        for seconds in re.findall(r"Finished XLA compilation of .* in (\S+) sec", log)
-    ]
-    yield (
-        sum(each) <= 20,
-        f"a sweep compiles {len(each)} kernels, whose overlapping times add up to "
-        f"{sum(each):.1f} s (limit 20)",
-    )
+        logging = empty_cache() | {"JAX_LOG_COMPILES": "1"}
+        log = run(*_sweep_arguments(DIAGONAL, 4, out), settings=logging).log
+    each = list(map(float, re.findall(r"Finished XLA compilation of .* in (\S+) sec", log)))
+    yield sum(each) <= 20, f"a sweep's compilations take {sum(each):.1f} s in all (limit 20)"
 
 
 def large() -> Iterator[Check]:
@@ -163,8 +229,8 @@ def efforts() -> Iterator[Check]:
 
 PARTS: dict[str, Callable[[], Iterator[Check]]] = {
     part.__name__: part
-    for part in (headline, lattices, paper, cores, scaling, startup, large, efforts)
-}
+    for part in (headline, steady, lattices, paper, werner, cores, scaling, startup, large, efforts)
+} | {"engine": inside.engine, "host": inside.host, "gpu": gpu.model, "files": files.reading}
 
 
 def _processor() -> str:
@@ -184,8 +250,8 @@ def main(parts: tuple[str, ...]) -> None:
     missed = False
     for name in parts or PARTS:
         for holds, finding in PARTS[name]():
-            print({True: "ok  ", False: "MISS", None: "    "}[holds], finding, flush=True)
-            missed |= holds is False
+            print("    " if holds is None else "ok  " if holds else "MISS", finding, flush=True)
+            missed |= holds is not None and not holds
     sys.exit(missed)
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 import jaxperc
-from jaxperc.engine.search import METHODS
+from jaxperc.engine.methods import METHODS
 from jaxperc.figures.style import BLUE, GREEN, GREY, ORANGE, PURPLE, new_figure, save
 
 GRID = np.linspace(0.505, 0.9, 80).round(12)
@@ -77,7 +77,7 @@ def draw(measured: list[Point], path: Path) -> None:
             places = [(point.milliseconds, point.entanglement) for point in own]
             axes.plot(*zip(*places, strict=True), "o-", color=COLOURS[method], label=method)
             for point, place in zip(own, places, strict=True):
-                usual = point.samples == METHODS[method].sweep_samples
+                usual = point.samples == METHODS[method].usual_samples
                 axes.annotate(
                     str(point.samples) if point.samples > 1 else "",
                     place,

@@ -3,10 +3,12 @@
 import math
 import subprocess
 import sys
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
 
+FIXTURES = Path(__file__).parent / "fixtures"
 COMMAND = [sys.executable, "-m", "jaxperc"]
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxperc.engine.layout import SMALL_LINKS
+from jaxperc.engine.skeleton import MOST_SUSPECTS
 from jaxperc_kernels.search import tuning
 from jaxperc_kernels.search.default import Effort
 
@@ -13,9 +14,11 @@ MOST_REDUCED = 10_000
 """Reduction takes a time in links²."""
 MENDED_LINKS, MENDED_SAMPLES = 600, 160
 """Beyond either, mending gains more in a sweep than fresh growths do in the same time."""
-ROUTE_PACE, SWEEP_PACE = 0.5, 0.012
-"""Generations of mending for each sample, divided by √links."""
-STAGE = 192
+ROUTE_PACE, SLOWEST, FASTEST = 1 / 12_000, 0.15, 10
+"""A route's generations of mending for each sample: this × links × (span + 10), within limits."""
+SWEEP_PACE = 0.012
+"""The same for each pair of many, ÷ √links."""
+STAGE = 400
 """Generations. Longer stages anneal better, and shorter ones share their finds sooner."""
 MOST_ORDERS = 48
 
@@ -26,11 +29,11 @@ class Budget(NamedTuple):
     effort: Effort
 
 
-def reduces(links: int, gone: int, thorough: bool) -> bool:
-    """Whether to reduce a network of which reduction removes `gone` links."""
+def reduces(links: int, gone: int, has_blocks: bool, thorough: bool) -> bool:
+    """Reduction removes `gone` links. With `has_blocks`, a pair may need only part of the rest."""
     if links <= SMALL_LINKS:
         return thorough
-    return gone >= 0.6 * links or (thorough and gone >= max(SMALL_LINKS + 1, links / 10))
+    return gone >= 0.6 * links or (thorough and gone > SMALL_LINKS and has_blocks)
 
 
 def _rounds(samples: int, points: int) -> tuple[int, int]:
@@ -45,15 +48,18 @@ def _rounds(samples: int, points: int) -> tuple[int, int]:
     return first, -(-rest // max(rounds, -(-rest // most)))
 
 
-def budget(samples: int, points: int, links: int, thorough: bool) -> Budget:
+def budget(samples: int, points: int, links: int, span: int, core: int, thorough: bool) -> Budget:
     first, later = _rounds(samples, points)
     width = max(1 << (max(first, later) - 1).bit_length(), tuning.NARROWEST_ROUND)
     mends = thorough or links > MENDED_LINKS or samples > MENDED_SAMPLES
-    pace = ROUTE_PACE if thorough and points == 1 else SWEEP_PACE
-    work = mends * pace * samples * math.sqrt(max(links - 12, 1))
+    pace = SWEEP_PACE * math.sqrt(links)
+    if thorough and points == 1:
+        pace = min(max(ROUTE_PACE * links * (span + 10), SLOWEST), FASTEST)
+    work = mends * samples * pace
     protocols = 4 if points > 1 else min(1 << (samples // 1024).bit_length(), 16)
-    stages = math.ceil(work / protocols / (STAGE if points == 1 else STAGE // 24))
+    stages = math.ceil(work / protocols / (STAGE if points == 1 else STAGE // 50))
     generations = math.ceil(work / protocols / max(stages, 1))
     orders = min(4 * samples, MOST_ORDERS) if thorough else min(1 + samples // 20, MOST_ORDERS)
+    orders = orders if core <= MOST_SUSPECTS else 1
     counts = np.array([samples, first, later, stages, generations, orders], np.int32)
     return Budget(width, protocols, Effort._make(counts))

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.sparse import eye_array
 
 from jaxperc_kernels.batching.shortest import Graph
-from jaxperc_kernels.search import tuning
 from jaxperc_kernels.search.growth.ears import MAX_WINDOW
 from jaxperc_kernels.search.growth.guide import Hops
 from jaxperc_kernels.search.growth.jobs import Shape
@@ -22,6 +21,8 @@ WIDEST = 24
 """Guided walks leave out the many routes through a node with more links than this."""
 
 MENDED_ROWS, SPARE_ROWS = 1024, 32
+SLACK = 8
+"""No shortest path is longer than twice a network's span. A trunk has this much more room."""
 STEPS_PER_ROW = 4
 WORK = 20_000_000
 """The most steps × links for one growth, which bounds its time on a large network."""
@@ -68,9 +69,7 @@ def for_mending(network: Network, shape: Shape, least_rows: int) -> Shape:
     rows = min(
         all_rows(network), max(least_rows, min(MENDED_ROWS, network.links * 5 // 4), shape.rows)
     )
-    return shape._replace(
-        rows=max(-(-rows // 32) * 32, shape.rows) + SPARE_ROWS, steps=tuning.MEND_STEPS
-    )
+    return shape._replace(rows=max(-(-rows // 32) * 32, shape.rows) + SPARE_ROWS)
 
 
 def _shape(network: Network, thorough: bool) -> Shape:
@@ -79,7 +78,7 @@ def _shape(network: Network, thorough: bool) -> Shape:
         all_rows(network),
         max(192, 16 * span, min(network.links * 9 // 16, 512)) * (2 if thorough else 1),
     )
-    rows, longest = -(-rows // 32) * 32, 2 * span + 8
+    rows, longest = -(-rows // 32) * 32, 2 * span + SLACK
     steps = min(STEPS_PER_ROW * rows, max(WORK // network.links, 2 * longest))
     return Shape(rows, min(MAX_WINDOW, span // 2 + 4), longest, steps)
 

@@ -94,7 +94,7 @@ class Grow(Method):
 
     @classmethod
     def route_samples(cls, links: int, distance: int) -> int:
-        return int(np.clip(5e5 // (links * (distance + 10)), 8 if links > 10_000 else 32, 1024))
+        return int(np.clip(4e6 // (links * (distance + 10)), 16 if links > 10_000 else 48, 1024))
 
     @classmethod
     def frontier_samples(cls, samples: int, limits: int) -> int:
@@ -109,18 +109,28 @@ class Grow(Method):
         return layout.lay_out(self.network, self.samples > 2 * self.usual_samples)
 
     @cached_property
+    def _core(self) -> int:
+        """The links that no reduction removes."""
+        links = self.network.links
+        return len(skeleton.core(self.network)) if links <= budgets.MOST_REDUCED else links
+
+    @cached_property
     def _reduction(self) -> tuple[Skeleton | None, int]:
         """The skeleton, if the network is worth reducing, and the rows that the result needs."""
         links, (graph, _, shape, room, _) = self.network.links, self._layout
-        gone = links - len(skeleton.core(self.network)) if links <= budgets.MOST_REDUCED else 0
-        if not budgets.reduces(links, gone, self.thorough):
+        gone = links - self._core
+        has_blocks = gone > 0 and skeleton.outside_largest_block(self.network) > layout.SMALL_LINKS
+        if not budgets.reduces(links, gone, has_blocks, self.thorough):
             return None, shape.rows
         rows = min(layout.all_rows(self.network), 2 * gone + 4 * skeleton.MOST_SUSPECTS)
         return skeleton.skeleton(self.network, tables.Neighbours._make(graph), room), rows
 
     def plan(self, points: int, capacity: Capacity, keeps_programs: bool) -> Plan:
         (graph, hops, shape, links, richness), (reducible, rows) = self._layout, self._reduction
-        budget = budgets.budget(self.samples, points, self.network.links, self.thorough)
+        span = (shape.longest - layout.SLACK) // 2
+        budget = budgets.budget(
+            self.samples, points, self.network.links, span, self._core, self.thorough
+        )
         mending = None
         if budget.effort.stages or reducible is not None:
             mending = default.Mending(

@@ -1,6 +1,7 @@
 """What series-parallel reduction needs to know of a network, whatever the pair and the values."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -34,6 +35,15 @@ def core(network: Network) -> list[int | None]:
                 add(around[0], around[1], None)
             waiting += around
     return [link for a, around in parts.items() for b, link in around.items() if a < b]
+
+
+def outside_largest_block(network: Network) -> int:
+    """The links beside the largest block that does not reduce."""
+    ends = network.ends.tolist()
+    blocks = nx.biconnected_components(nx.Graph(ends))
+    inside = ([a in block and b in block for a, b in ends] for block in blocks if len(block) > 3)
+    cores = [sum(own) for own in inside if core(replace(network, ends=network.ends[own]))]
+    return network.links - max(cores, default=0)
 
 
 def _suspicion(network: Network, graph: nx.Graph) -> np.ndarray:

@@ -27,8 +27,8 @@ R = TypeVar("R", Route, WernerRoute)
 FRONTIER_LIMITS = 160
 """The most limits on links that a frontier tries. Beyond that they are spaced out."""
 FRONTIER_BATCH = 16
-QUICK_LINKS = 600
-"""Up to this size, a route at the default effort takes longer to compile than to search."""
+QUICK_LINKS = 100
+"""Up to this size, a route takes longer to compile than to search."""
 
 
 def _with_program(blank: R, network: Network, model: Model, program: np.ndarray) -> R:
@@ -166,7 +166,7 @@ def route(
     )
 
     def solve(limits: np.ndarray, effort: int) -> Found:
-        quick = samples is None and not frontier and net.links <= QUICK_LINKS
+        quick = net.links <= QUICK_LINKS
         task_seed = seeds.kernel_seed(seed, np.arange(len(limits)), limits)
         tasks = calls.tasks_of([[0, a, b, distance]], task_seed, limits)
         batch = 1 if len(limits) <= kind.route_parts else FRONTIER_BATCH

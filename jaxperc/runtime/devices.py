@@ -15,7 +15,7 @@ CPU_MEMORY = 256 * 2**20
 """What one thread on a CPU may use for its search."""
 CPU_LANES, CACHED_LINKS = 64, 65536
 """More lanes than this, or more links over all lanes, would not stay in a core's cache."""
-GPU_SHARE = 0.3
+GPU_THREADS, GPU_SHARE = 2, 0.3
 """The share of a GPU's memory for one search. Two are under way, and each has its problem too."""
 LANE_BYTES_PER_LINK = 512
 """A lane's state, and its share of the jobs that wait for it."""
@@ -80,7 +80,7 @@ def workers(kind: str | None = None, threads: int | None = None) -> list[jax.Dev
     if threads is not None:
         threads = checks.whole(threads, "--threads", 1, 4096)
     found = select(kind)
-    usual = max(cores(), len(found)) if found[0].platform == "cpu" else 2 * len(found)
+    usual = max(cores(), len(found)) if found[0].platform == "cpu" else GPU_THREADS * len(found)
     return [found[worker % len(found)] for worker in range(threads or usual)]
 
 

@@ -4,14 +4,10 @@ import pytest
 
 import jaxperc
 from examples import graph_of, swapped
-from jaxperc.engine.search.paper import local_tables
+from jaxperc.engine.layout import local_tables
 from jaxperc_kernels.physics import pure
-from jaxperc_kernels.physics.protocol import DISTILL, EMPTY, SWAP
 from jaxperc_kernels.search.paper import local
-from jaxperc_kernels.search.prune import prune
 from jaxperc_topologies.sources import open_network
-
-S, D = SWAP, DISTILL
 
 
 def weight(schmidt):
@@ -31,11 +27,11 @@ def test_swap_is_accurate_near_a_perfect_link_in_float32():
 
 def test_distilling_weights_is_distilling_schmidt_values():
     a, b = np.random.default_rng(1).uniform(0.5, 0.9999, (2, 500))
-    found = algebra.distill_weights(np.float32(weight(a)), np.float32(weight(b)))
+    found = pure.distill_weights(np.float32(weight(a)), np.float32(weight(b)))
     assert np.allclose(found, weight(np.maximum(0.5, a * b)), atol=2e-5)
     assert ((found == 0) == (a * b <= 0.5)).all()
     # Two hopeless paths double a tiny entanglement, which float32 could not hold.
-    assert float(algebra.distill_weights(80.0, 80.0)) == pytest.approx(80 - np.log(2) / 2)
+    assert float(pure.distill_weights(80.0, 80.0)) == pytest.approx(80 - np.log(2) / 2)
 
 
 def test_distill_slope_is_the_derivative():
@@ -43,7 +39,7 @@ def test_distill_slope_is_the_derivative():
         return weight(0.85 * (1 + np.sqrt(1 - np.exp(-2 * a))) / 2)
 
     slope = (joined(0.4 + 1e-6) - joined(0.4 - 1e-6)) / 2e-6
-    assert float(algebra.distill_slope(0.4, joined(0.4))) == pytest.approx(slope, rel=1e-4)
+    assert float(pure.distill_slope(0.4, joined(0.4))) == pytest.approx(slope, rel=1e-4)
 
 
 def test_local_strategies_of_the_papers_worked_example():
@@ -70,24 +66,7 @@ def test_local_strategies_of_the_papers_worked_example():
         _, links = local.take(routes, free, jax.numpy.asarray(used), hop, hops >= 0)
         return local.strategy_values(free)[0], ((links >= 0) & (links < 9)).sum(axis=(0, 1))
 
-    values, counts = from_source(tables, np.float32(network.schmidt - 0.5))
+    values, counts = from_source(tables, np.float32(network.own_values - 0.5))
     assert [network.nodes[node] for node in tables.far[0]] == ["N1", "N2", "N3", "N4", "N5"]
     assert np.allclose(values, [0.66314, 0.5, 0.5, 0.64331, 0.51614], atol=1e-5)
     assert counts.tolist() == [3, 3, 5, 4, 4]
-
-
-@pytest.mark.parametrize(
-    ("schmidt", "program", "pruned"),
-    [
-        (0.6, [0, 1, 2, S, 3, S, D, 4, D], [0, 4, D]),
-        (0.6, [0, 1, D, 2, D, 3, S], [0, 2, D, 3, S]),
-        (0.6, [0, 1, 2, 3, S, 4, S, D, S, 5, D], [0, 1, S, 5, D]),
-        (0.75, [0, 1, D, 2, D], [0, 1, D, 2, D]),
-        (0.9, [0, 1, D, 2, D], [0, 1, D, 2, D]),
-    ],
-)
-def test_pruning_drops_only_what_can_be_spared(schmidt, program, pruned):
-    padded = np.full((1, 16), EMPTY, np.int32)
-    padded[0, : len(program)] = program
-    result = np.asarray(jax.jit(prune)(padded, np.full((1, 6), weight(schmidt), np.float32)))
-    assert np.minimum(result[result != EMPTY], 0).tolist() == np.minimum(pruned, 0).tolist()

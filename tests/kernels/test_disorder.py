@@ -3,14 +3,16 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from jaxperc.engine.disorder import drawer
+from jaxperc.engine.disorder import Law, drawer
 
 GRID = np.array([0.5, 0.50001, 0.505, 0.7, 0.75, 0.995, 1.0])
 LINKS = 4000
 
 
 def draw(law, sigma, realization=0, seed=0):
-    return drawer(law, GRID[:, None], sigma, seed, LINKS, jax.devices()[0])(realization)
+    return drawer(Law(law, (0.5, 1.0), LINKS), GRID[:, None], sigma, seed, jax.devices()[0])(
+        realization
+    )
 
 
 def truncated_normal(mean, sigma):
@@ -55,3 +57,11 @@ def test_seed_and_realization_decide_the_draw():
     assert np.array_equal(base, draw("truncated", 0.07))
     for other in (draw("truncated", 0.07, realization=1), draw("truncated", 0.07, seed=2**40)):
         assert abs(np.corrcoef(base[3], other[3])[0, 1]) < 0.06
+
+
+@pytest.mark.parametrize("law", ["truncated", "clipped"])
+def test_fidelities_keep_their_range_and_their_mean(law):
+    means = np.array([[0.25], [0.3], [0.97], [1.0]])
+    values = drawer(Law(law, (0.25, 1.0), LINKS), means, 0.1, 0, jax.devices()[0])(0)
+    assert (values.min(), values.max()) == (0.25, 1)
+    assert np.allclose(values.mean(axis=1), means[:, 0], atol=0.003)

@@ -5,8 +5,8 @@ import networkx as nx
 import pytest
 
 from jaxperc import InputError
+from jaxperc_topologies.options import ReadOptions
 from jaxperc_topologies.sources import open_network
-from jaxperc_topologies.values import ValueOptions
 
 CLEAN = "source,target,lambda\nSão Paulo,#2,0.6\n#2,Köln,0.75\nKöln,#2,0.8\n"
 LINKS = [("São Paulo", "#2", 0.6), ("#2", "Köln", 0.75), ("Köln", "#2", 0.8)]
@@ -17,13 +17,13 @@ def read(tmp_path):
     def opened(content, **options):
         path = tmp_path / "network.txt"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return open_network(path, ValueOptions(**options))
+        return open_network(path, ReadOptions(**options))
 
     return opened
 
 
 def links(network):
-    pairs = zip(network.ends, network.schmidt, strict=True)
+    pairs = zip(network.ends, network.own_values, strict=True)
     return [(network.nodes[a], network.nodes[b], value) for (a, b), value in pairs]
 
 
@@ -66,9 +66,9 @@ def test_a_table_as_people_save_it(read, content):
         (CLEAN + '"A,B,0.6\nB,C",D,0.7\n', "row 5.*quote"),
         ("source,target,lambda,lambda\nA,B,0.6,0.7\n", "two columns"),
         ("source,target,lambda,entanglement\nA,B,0.6,0.3\n", "disagree"),
-        ("1 2\n2 3\n3\n", "row 3"),
+        ("1 2\n2 3\n2 4\n3\n", "row 4"),
         ("target,lambda\nA,0.6\n", "row 1 looks like a header"),
-        ("von nach\n1 2\n2 3\n", "row 1 looks like a header"),
+        ("von nach und\n1 2\n2 3\n", "row 1 looks like a header"),
         (CLEAN.encode() + b"A\xff,B,0.6\n", "row 5 is not valid UTF-8"),
         ("a b\n#c a\n", "row 2 could be a comment"),
         (b"PK\x03\x04", "workbook"),
@@ -89,12 +89,12 @@ def test_bad_files_name_the_cause(read, content, message):
 
 
 def test_values_from_other_quantities(read):
-    assert read("source,target,entanglement\nA,B,0.5\n").schmidt == [0.75]
-    assert read("source,target,Concurrence\nA,B,0.6\n").schmidt == [0.9]
-    assert read("A B 0.5\n", entanglement_column="column3").schmidt == [0.75]
+    assert read("source,target,entanglement\nA,B,0.5\n").own_values == [0.75]
+    assert read("source,target,Concurrence\nA,B,0.6\n").own_values == [0.9]
+    assert read("A B 0.5\n", entanglement_column="column3").own_values == [0.75]
     for header, length in (("distance", "50"), ("Length (m)", '"50,000.0"')):
         network = read(f"source,target,{header}\nA,B,{length}\n", decay_length=50)
-        assert network.schmidt == pytest.approx([1 - math.exp(-1) / 2])
+        assert network.own_values == pytest.approx([1 - math.exp(-1) / 2])
     with pytest.raises(InputError, match=r"row 2.*ambiguous"):
         read("source;target;km\nA;B;1,200\n", decay_length=50)
 
@@ -102,7 +102,7 @@ def test_values_from_other_quantities(read):
 def test_length_falls_back_on_the_great_circle(read):
     nodes = "node [ id 0 Longitude 0 Latitude 0 ] node [ id 1 Longitude 90 Latitude 0 ]"
     network = read(f"graph [ {nodes} edge [ source 0 target 1 ] ]", decay_length=10007.56)
-    assert network.schmidt == pytest.approx([1 - math.exp(-1) / 2], abs=1e-6)
+    assert network.own_values == pytest.approx([1 - math.exp(-1) / 2], abs=1e-6)
 
 
 def test_links_without_values_are_named(read):
@@ -119,7 +119,7 @@ def test_gml_with_repeated_labels_loops_and_parallel_links(read):
         " edge [ source 1 target 0 lambda 0.7 ] edge [ source 2 target 2 ] ]"
     )
     assert network.nodes == ("Plzeň", "X#1", "X#2", "3")
-    assert network.schmidt.tolist() == [0.6, 0.7]
+    assert network.own_values.tolist() == [0.6, 0.7]
     assert "self-loop" in " ".join(network.notes)
     with pytest.raises(InputError, match="'X#1', 'X#2'"):
         network.find("X")

@@ -11,7 +11,6 @@ from jaxperc.runtime.devices import Capacity
 from jaxperc_kernels.batching.shortest import Graph
 from jaxperc_kernels.search import default
 from jaxperc_kernels.search.growth.jobs import Shape
-from jaxperc_kernels.search.tuning import MEND_STEPS
 from jaxperc_topologies import tables
 from jaxperc_topologies.arrays import Ints
 from jaxperc_topologies.infinite import Lattice, Site, plus
@@ -43,7 +42,7 @@ class Patch(Method):
         links = self.table.link.size // 2
         rows = -(-min(links, 352) // 32) * 32
         shape = Shape(rows, WINDOW, LONGEST, 2 * rows, shares_links=True)
-        mending = default.Mending(shape._replace(steps=MEND_STEPS), 1)
+        mending = default.Mending(shape, 1)
         graph = Graph._make(
             self.table._replace(link=np.append(self.kind, np.int32(links))[self.table.link])
         )

@@ -119,7 +119,10 @@ def draw(
     seed, distance = scramble(own.seed, number), own.distance
     dice, links = Dice(seed), entry_of(standing.links, task, point)
     was_perfect = ~blind & entry_of(standing.perfect, task, point)
-    perfect = was_perfect | (blind & (2 * place < turn.size) & guides)
+    dear = (links > tuning.DEAR * distance) & dice.chance(
+        tuning.DEAR_SHARE * (wanted.shape[1] == 1)
+    )
+    perfect = (was_perfect & ~dear) | (blind & (2 * place < turn.size) & guides)
     excess = links - 2 * distance
     two_paths = was_perfect & (excess > 0) & (excess <= 2) & dice.chance(tuning.TWO_PATHS)
     # Sample 0 is a bare shortest path, which every limit on links allows.

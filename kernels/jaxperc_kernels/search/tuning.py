@@ -57,6 +57,8 @@ BRAIDED_SHARE, BRAIDED_RICH_LOSS, THREE_PATHS = 0.75, 0.8, 0.2
 """The share of the other trunks that come from disjoint paths, which suit sparse networks."""
 TWO_PATHS = 0.3
 """Where two plain paths could undercut a point, the share of samples that try just that."""
+DEAR, DEAR_SHARE = 6, 0.85
+"""Beyond DEAR links for each of distance, one point's samples mostly seek a low weight again."""
 LONG_TRUNK = 20
 """On a longer trunk even a good ear gains only a small share, so growth is less choosy."""
 
@@ -76,10 +78,14 @@ TRIALS = 16
 """Lanes for each protocol. More waste good trials, since only one is kept; fewer go less far."""
 MEND_STEPS = 10
 """For one trial. More can rebuild larger cuts, and keep the other lanes waiting."""
-MOST_CUTS, EAR_SHARE, SMALL_BRANCH = 6, 0.55, 7.0
+MOST_CUTS, EAR_SHARE, SMALL_BRANCH = 5, 0.55, 7.0
 """The chance of cutting a branch falls with the cube of its size beyond SMALL_BRANCH rows."""
-BOLD_EVERY, BOLD_STEPS, BOLD_BRANCH, BOLD_EAR = 4, 26, 200.0, 2
+BOLD_EVERY, BOLD_STEPS, BOLD_BRANCH, BOLD_EAR = 4, 22, 200.0, 2
 """Bold generations change a protocol's shape, which small cuts cannot. Each costs about three."""
+PERFECT_STEPS = 0.7
+"""A perfect protocol's trials get this share of the steps."""
+STRAIN, ROOM_WORTH, MOST_WORTH = 1.15, 0.1, 3.0
+"""Room to spare is judged at STRAIN times the weight. A trial's change of it counts in links."""
 UNCUT_SHARE = 0.05
 """Trials that only add ears. They gather the many small gains that growth passes over."""
 STAKE_POWER = 0.25
@@ -90,7 +96,7 @@ HOPE_FADING, FURTHER_END, NEW_HOPE = 1.0, 0.3, 0.3
 """Ears are sought first where free links lead to the freed ones, and late around new links."""
 SPARE_LINKS = 2
 """How much dearer a perfect protocol may become in one trial."""
-RICH_EAR, SPARSE_EAR, MEND_REACH = 6, 12, 2.0
+RICH_EAR, SPARSE_EAR, MEND_REACH = 4, 10, 2.0
 """The most links in an ear, where short cycles are many and where they are few."""
 MEND_TOLL = (0.3, 0.9), (0.03, 0.5)
 MEND_SPREAD = (0.05, 1.0), (0.05, 1.0)

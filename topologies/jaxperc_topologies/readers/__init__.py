@@ -36,7 +36,9 @@ _FORMATS = (
     Format(r"\A\s*\?SNDlib|^NODES[ \t]*\([ \t]*$", read_sndlib),
     Format(r"\A\s*<(\?xml|!|[\w:]+\s+[\w:]+=|(\w+:)?(graphml|gexf|network)\b)", read_xml, "<edge "),
     Format(r'\A\s*(\{\s*["}]|\[\s*[\[{\]])', read_json, '"target"'),
-    Format(r'^[ \t]*(strict\s+)?(di)?graph(\s+(\w+|"[^"\n]*"))?\s*\{(?![\'}].*\n.*\{)', read_dot),
+    Format(
+        r'(^|\*/)[ \t]*(strict\s+)?(di)?graph(\s+(\w+|"[^"\n]*"))?\s*\{(?![\'}].*\n.*\{)', read_dot
+    ),
     Format(r"(\A|^|\"[ \t]+)[ \t]*graph\s*\[", read_gml, "edge ["),
     Format(r"^[ \t]*\*vertices\b", read_pajek),
 )

@@ -132,8 +132,14 @@ def _is_convincing(
 def _reading(lines: list[_Line], header: list[str] | None, labelled: bool) -> Records | None:
     skip, labels = int(labelled), [unprotect(line.first) for line in lines]
     if header is not None and labelled:
-        header = header[-len(lines) :] if len(header) - len(lines) in (0, 1) else []
-        if Counter(header) != Counter(labels):
+        corner, header = header[: -len(lines)], header[-len(lines) :]
+        # With a number in the corner, the labels are more likely entries.
+        is_entry = any(map(is_number, corner)) and (
+            len(set(labels)) < 3
+            or corner[0] in labels[1:]
+            or not all(x.isdecimal() for x in labels)
+        )
+        if len(corner) > 1 or is_entry or "" in labels or Counter(header) != Counter(labels):
             return None
     for size, first, starts in _placements(lines, skip, None if header is None else len(header)):
         numbering = [[str(base + node) for node in range(size)] for base in (0, 1)]
@@ -153,7 +159,9 @@ def _reading(lines: list[_Line], header: list[str] | None, labelled: bool) -> Re
         ):
             continue
         is_ragged = len({line.width for line in lines}) > 1
-        if (header is not None and labelled) or _is_convincing(size, row, column, value, is_ragged):
+        if (header is not None and labelled and not any(map(is_number, corner))) or _is_convincing(
+            size, row, column, value, is_ragged
+        ):
             return from_entries(names, row, column, value)
     return None
 

@@ -125,6 +125,7 @@ def _records(text: str, delimiter: str | None) -> Records:
             for n, row in enumerate(data)
         )
     )
+    is_list |= bool(data) and all(row.cells[0].endswith(":") for row in data)
     is_list |= delimiter == WHITESPACE and bool(re.search(r"(?m)^# GMT ", text[:4096]))
     if not names_ends and not is_list and (records := read_matrix(text, delimiter)):
         return records

@@ -73,6 +73,9 @@ def read_workbook(data: bytes) -> Records:
             found[title] = read_table(sheets[title], "\t")
         except InputError as error:
             problems.append(f"sheet {title!r}: {error}")
+    # A sheet of notes can pass for a list with no header.
+    headed = {t: r for t, r in found.items() if not any("no header" in note for note in r.notes)}
+    found = headed or found
     if len(found) > 1:
         raise InputError(
             f"the sheets {', '.join(map(repr, found))} could each be the network. Name one of them 'links'."

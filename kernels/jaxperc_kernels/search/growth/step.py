@@ -153,13 +153,15 @@ def step(
     laid = whole & ~full & (counts.links + path.length <= job.most_links)
     tree = settle(rules, attach(tree, path, stretch, ear & laid, extend & laid), ear & laid)
 
+    # A waypoint that earlier ears have walled in is passed over, unless it is the target.
+    onward = extend & (laid | (waypoints[1] != NONE))
     counts = Counts(
-        waypoints=counts.waypoints + (extend & laid),
+        waypoints=counts.waypoints + onward,
         ears=jnp.where(extend, 0, counts.ears + (laid | bold)),
         links=counts.links + jnp.where(laid, path.length, 0),
         steps=counts.steps + ~state.done,
     )
-    arrived = jnp.where(extend & laid, waypoints[1], waypoints[0]) == NONE
+    arrived = jnp.where(onward, waypoints[1], waypoints[0]) == NONE
     cut_short = state.cut_short | full | (counts.steps >= shape.steps)
     over = (arrived & (tree.total <= rules.goal_weight)) | (counts.links >= job.most_links)
     return Growth(
@@ -167,6 +169,6 @@ def step(
         tree=tree,
         hope=put(state.hope, weakest, jnp.where(ear & ~whole, 0, hope), repair),
         counts=counts,
-        done=~(repair | (extend & laid)) | over | cut_short,
+        done=~(repair | onward) | over | cut_short,
         cut_short=cut_short,
     )

@@ -6,15 +6,32 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxperc_kernels.batching.lanes import NONE, Index, Real, look_up, noise, put, rows, scramble
+from jaxperc_kernels.batching.lanes import (
+    NONE,
+    Index,
+    Real,
+    apart,
+    look_up,
+    noise,
+    put,
+    rows,
+    scramble,
+)
 from jaxperc_kernels.batching.loops import repeat
 from jaxperc_kernels.batching.shortest import follow
-from jaxperc_kernels.physics.protocol import Programs, link_counts
+from jaxperc_kernels.physics.protocol import DISTILL, Programs, link_counts
 from jaxperc_kernels.physics.rules import Rules
 from jaxperc_kernels.search import tuning
 from jaxperc_kernels.search.growth.jobs import Arena, Shape
-from jaxperc_kernels.search.growth.tree import Snapshot, in_use, snapshot, to_programs
-from jaxperc_kernels.search.mending.trees import from_programs, link_count, packed
+from jaxperc_kernels.search.growth.tree import (
+    Snapshot,
+    Tree,
+    in_use,
+    snapshot,
+    to_programs,
+    totalled,
+)
+from jaxperc_kernels.search.mending.trees import alive, from_programs, link_count, packed
 from jaxperc_kernels.search.mending.trial import Trials, attempt
 
 PERFECT_LEAD = 1000.0
@@ -41,6 +58,17 @@ def _badness(rules: Rules, total: Real, links: Index, price: Real | float = 0.0)
     return jnp.where(total <= rules.goal_weight, tuning.LINK_PRICE * links - PERFECT_LEAD, short)
 
 
+def _strain(rules: Rules, tree: Tree) -> Real:
+    """The weight that a protocol would have on somewhat poorer links. Low is room to spare."""
+    older, newer = tree.branch[::2] * tuning.STRAIN, tree.branch[1::2] * tuning.STRAIN
+    weight = jnp.where(
+        tree.token == DISTILL,
+        apart(rules.join(*apart((older, newer)))),
+        tree.weight * tuning.STRAIN,
+    )
+    return totalled(tree._replace(weight=jnp.where(alive(tree), weight, 0))).total
+
+
 def mend(arena: Arena, mends: Mends, pace: Pace, shape: Shape, trials: int) -> Programs:
     """The best protocol that each one passes. Of equals it is the last, so that they drift."""
     count, links = len(mends.seed), link_counts(mends.programs)
@@ -49,7 +77,7 @@ def mend(arena: Arena, mends: Mends, pace: Pace, shape: Shape, trials: int) -> P
     weight = look_up(arena.weights, network).T
 
     def generation(number: Array, carry: tuple) -> tuple:
-        tree, best, least = carry
+        tree, strain, best, least = carry
         tree, left = packed(tree), 1 - (number + 1) / pace.generations
         is_link, held = in_use(tree) & (tree.token >= 0), link_count(tree)
         free = jnp.full((len(weight), count), NONE)
@@ -68,7 +96,17 @@ def mend(arena: Arena, mends: Mends, pace: Pace, shape: Shape, trials: int) -> P
         total, used = tried.tree.total, tried.counts.links
         heat = jnp.where(total <= arena.rules.goal_weight, tuning.PERFECT_HEAT, tuning.HEAT / used)
         luck = left * heat * jnp.log(noise(own_seed, -2) + 1e-6)
-        shaken = (_badness(arena.rules, total, used, own_price) + luck).reshape(count, trials)
+        # Room to spare is worth part of a link, since enough of it saves one later.
+        strained = _strain(arena.rules, tried.tree)
+        loss = tuning.ROOM_WORTH * used * (strained / jnp.repeat(strain + 1e-9, trials) - 1)
+        loss = (
+            (total <= arena.rules.goal_weight)
+            * tuning.LINK_PRICE
+            * jnp.clip(loss, -tuning.MOST_WORTH, tuning.MOST_WORTH)
+        )
+        shaken = (_badness(arena.rules, total, used, own_price) + loss + luck).reshape(
+            count, trials
+        )
         winner = jnp.arange(count) * trials + shaken.argmin(axis=1)
         goes = shaken.min(axis=1) <= _badness(arena.rules, tree.total, held, price)
         tree = jax.tree.map(
@@ -79,8 +117,8 @@ def mend(arena: Arena, mends: Mends, pace: Pace, shape: Shape, trials: int) -> P
         best = Snapshot._make(
             jnp.where(keeps, *pair) for pair in zip(snapshot(tree), best, strict=True)
         )
-        return tree, best, jnp.minimum(badness, least)
+        return tree, jnp.where(goes, strained[winner], strain), best, jnp.minimum(badness, least)
 
     tree = from_programs(arena, mends.programs, mends.network, shape.rows)
-    start = tree, snapshot(tree), _badness(arena.rules, tree.total, links)
-    return to_programs(repeat("mend", pace.generations, generation, start)[1])
+    start = tree, jnp.ones(count), snapshot(tree), _badness(arena.rules, tree.total, links)
+    return to_programs(repeat("mend", pace.generations, generation, start)[2])

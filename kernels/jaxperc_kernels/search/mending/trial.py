@@ -43,7 +43,7 @@ class Trials(NamedTuple):
     """NONE for a link that the protocol leaves free."""
 
 
-def _style(dice: Dice, perfect: Mask, price: Real, hops: Array, bold: Array) -> Style:
+def _style(dice: Dice, perfect: Mask, price: Real, hops: Array) -> Style:
     def either(ranges: tuple[tuning.Range, tuning.Range]) -> Array:
         return dice.between(*(jnp.where(perfect, *ends) for ends in zip(*ranges, strict=True)))
 
@@ -59,7 +59,7 @@ def _style(dice: Dice, perfect: Mask, price: Real, hops: Array, bold: Array) -> 
         picky=either(tuning.MEND_PICKY),
         tolerance=tuning.MEND_TOLERANCE + ~perfect * tuning.USUAL_EAR * price,
         stay=zero,
-        bold=zero + bold * dice.chance(0.5),
+        bold=zero,
     )
 
 
@@ -118,7 +118,9 @@ def attempt(
 ) -> Growth:
     """From packed trees. A `bold` trial cuts larger branches, and has more steps and longer ears."""
     hops = jnp.where(bold, tuning.BOLD_EAR * hops, hops)
-    shape = shape._replace(steps=jnp.where(bold, tuning.BOLD_STEPS, shape.steps))  # type: ignore[arg-type]
+    steps = jnp.where(bold, tuning.BOLD_STEPS, tuning.MEND_STEPS)
+    steps = jnp.where(tree.total <= arena.rules.goal_weight, tuning.PERFECT_STEPS * steps, steps)
+    shape = shape._replace(steps=steps)  # type: ignore[arg-type]
     rules, dice, links = arena.rules, Dice(trials.seed), link_count(tree)
     perfect = tree.total <= rules.goal_weight
     centre, live = _centre(arena.graph, tree, scramble(trials.seed, 0)), trials.weight < MAX_WEIGHT
@@ -142,7 +144,7 @@ def attempt(
         trials.network,
         0 * links,
         most_links,
-        _style(dice, perfect, trials.price, hops, bold),
+        _style(dice, perfect, trials.price, hops),
     )
     cost, scale = ears.link_costs(trials.weight, job, shape.longest)
     taken = (trials.row_of_link != NONE) & (pick(tree.rank, trials.row_of_link) != NONE)

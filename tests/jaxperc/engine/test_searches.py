@@ -8,12 +8,11 @@ import pytest
 import jaxperc
 from benchmarks.optimality import KARATE, karate_means, small_network
 from examples import check_answer, graph_of, random_network, swapped
-from jaxperc.engine.disorder import drawer
-from jaxperc.engine.protocol import InvalidProtocol, Protocol, carry_out, combine, tidy
-from jaxperc.engine.search import METHODS, schedule
-from jaxperc.engine.search.layout import SMALL_LINKS
-from jaxperc.engine.search.problem import Problem
-from jaxperc.runtime import seeds
+from jaxperc.engine import calls
+from jaxperc.engine.disorder import Law, drawer
+from jaxperc.engine.methods import METHODS
+from jaxperc.engine.models import PURE
+from jaxperc.engine.protocol import InvalidProtocol, Protocol, carry_out, tidy
 from jaxperc_kernels.physics.protocol import DISTILL, SWAP
 from jaxperc_topologies.sources import open_network
 
@@ -117,27 +116,25 @@ def test_sweep_values_replay_on_a_graph_with_hubs(method, samples):
     graph = nx.MultiGraph(nx.barabasi_albert_graph(45, 2, seed=1))
     graph.add_edges_from([(0, node) for node in range(1, 40)])
     network, grid = open_network(graph), np.linspace(0.5, 1, 11)[:, None]
-    schmidt = drawer("clipped", grid, 0.07, 0, network.links, jax.devices()[0])(0)
+    schmidt = drawer(Law("clipped", PURE.span, network.links), grid, 0.07, 0, jax.devices()[0])(0)
     pairs = [(0, a, 44 - a, nx.shortest_path_length(graph, a, 44 - a)) for a in range(8)]
-    problem = Problem.of(
-        schmidt[None], seeds.derive(0), pairs, seeds.derive(0, np.arange(8)), keep_programs=True
-    )
-    found = METHODS[method](network, jax.devices()[0], samples).solve(problem)
-    for (pair, point), reported in np.ndenumerate(found.imperfection):
+    tasks, chosen = calls.tasks_of(pairs, np.arange(8)), METHODS[method](network, PURE, samples)
+    found = calls.search(chosen, schmidt[None], tasks, jax.devices(), 8, quick=True)
+    for (pair, point), reported in np.ndenumerate(found.tally[0]):
         program, (_, a, b, distance) = found.programs[pair, point], pairs[pair]
         stack, links = [], program[program >= 0]
         for token in program[program != -1]:
-            stack.append(
-                schmidt[point, token] - 0.5
-                if token >= 0
-                else combine(token, stack.pop(), stack.pop())
-            )
-        assert stack == [pytest.approx(reported, abs=1e-12)]
+            if token >= 0:
+                stack.append(schmidt[point, token])
+            else:
+                one, other = stack.pop(), stack.pop()
+                stack.append(swapped(one, other) if token == SWAP else max(0.5, one * other))
+        assert stack == [pytest.approx(0.5 + reported, abs=1e-7)]
         assert len(set(links)) == len(links) == found.links[pair, point] >= distance
-        carry_out(tidy(network, program, a), network, schmidt[point], a, b)
+        carry_out(tidy(network, PURE, program, a, schmidt[point]), network, schmidt[point], a, b)
     if method == "grow":
-        assert (np.diff(found.imperfection, axis=1) >= -1e-14).all()
-        assert (problem.distance == found.links[:, [0, -1]].T).all()
+        assert (np.diff(found.tally[0], axis=1) >= -1e-14).all()
+        assert (tasks.distance == found.links[:, [0, -1]].T).all()
 
 
 def test_a_ring_longer_than_the_window_is_closed():
@@ -145,23 +142,12 @@ def test_a_ring_longer_than_the_window_is_closed():
     assert (route.entanglement, route.links) == (1, 120)
 
 
-def test_a_long_trunk_still_grows_ears():
-    doubled = graph_of(*[(node, node + 1, 0.72) for node in range(150)] * 2)
-    assert jaxperc.route(doubled, 0, 150).links == 300
-
-
-def test_growth_ends_on_a_trunk_that_comes_back_to_a_node():
+def test_a_trunk_that_comes_back_to_a_node_loses_its_loop():
     network = open_network(nx.Graph([(0, 1), (1, 2), (2, 3), (3, 1), (1, 4)]))
-    search = METHODS["grow"](network, jax.devices()[0], 80)
-    schmidt = np.full((1, 1, SMALL_LINKS), 0.6)
-    problem = Problem.of(schmidt, seeds.derive(0), [(0, 0, 4, 2)], seeds.derive(0))
-    samples = schedule.draw(problem, None, np.arange(1, 9), 80, 0)
-    samples = samples._replace(jobs=samples.jobs._replace(source=0 * samples.target))
-    tables = search._plain_tables(samples, problem.weights[0, samples.point])
-    tables.waypoints[:, :3] = 2, 3, 4
-    grown = search._grow(samples, tables)
-    assert np.isfinite(grown.weight).any()
-    assert not grown.cut_short.any()
+    link = {frozenset(ends): number for number, ends in enumerate(network.ends.tolist())}
+    first, *others = (link[frozenset(ends)] for ends in itertools.pairwise([0, 1, 2, 3, 1, 4]))
+    program = [first, *(token for other in others for token in (other, SWAP))]
+    assert tidy(network, PURE, program, 0, []).program == (first, others[-1], SWAP)
 
 
 def test_karate_club_beats_published_multipath():

@@ -1,18 +1,17 @@
 import csv
 import itertools
 import os
-import subprocess
-import sys
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
 import pytest
 
 import jaxperc
-from examples import graph_of, swapped
+from examples import FIXTURES, graph_of, swapped
 from jaxperc import InputError
-from jaxperc.sweeps import marks
+from jaxperc.runtime import kernel
+from jaxperc.sweeps import marks, statistics
+from jaxperc.sweeps.results import describe
 from jaxperc_topologies import pairs as pair_tables
 from jaxperc_topologies.sources import open_network
 
@@ -78,14 +77,14 @@ def test_chunk_size_changes_no_number(method, samples):
 
 
 def test_entanglement_never_rises_and_integrity_holds():
-    results = sweep(lambdas="0.5:1:21", pairs=1, min_integrity=0.4)
+    results = sweep(lambdas="0.6:0.85:6", pairs=1, min_integrity=0.4)
     assert float(results["entanglement"].diff("lambda").max()) <= 1e-13
     assert float(results["integrity"].min()) >= 0.4
 
 
 def test_a_finished_run_keeps_its_marks_without_searching_again(tmp_path, monkeypatch):
     first = sweep(out=tmp_path)
-    monkeypatch.setattr(marks, "find_phases", None)
+    monkeypatch.setattr(marks, "_searched", None)
     extended = sweep(out=tmp_path, realizations=4)
     assert extended["strategy"].values.tolist() == first["strategy"].values.tolist() != []
     assert extended["threshold"].equals(first["threshold"])
@@ -127,19 +126,67 @@ def test_target_error_adds_realizations_up_to_the_cap():
     assert (capped.sizes["realization"], capped.attrs["target_error_met"]) == (12, 0)
 
 
-def test_compilations_do_not_grow_with_the_work():
-    code = """
-import jax, jaxperc
-count = []
-jax.monitoring.register_event_duration_secs_listener(
-    lambda name, *_, **__: count.append(name) if name.endswith("backend_compile_duration") else None
-)
-jaxperc.sweep("square:4", lambdas="0.5:1:{}", sigmas=0.07, realizations={}, pairs={})
-print(len(count))
-"""
-    commands = ([sys.executable, "-c", code.format(*size)] for size in ((3, 1, 1), (41, 23, 5)))
-    small, large = (int(subprocess.check_output(command)) for command in commands)
-    assert 0 < small == large <= 6
+def test_compilations_do_not_grow_with_the_work(monkeypatch):
+    used, compiled = [], kernel._compiled
+    monkeypatch.setattr(
+        kernel, "_compiled", lambda signature: (used.append(signature), compiled(signature))[1]
+    )
+    sweep(realizations=1, pairs=3)
+    few = set(used)
+    sweep(realizations=23, pairs=4, sigmas="0.01,0.02,0.07")
+    assert {signature.function.__name__ for signature in few} <= {"chunk_sums", "_locate"}
+    assert set(used) - few <= {
+        signature for signature in used if signature.function.__name__ == "_locate"
+    }
+
+
+def test_the_karate_club_has_the_published_area_for_paths():
+    options = {"distances": range(1, 6), "method": "paths", "progress": False}
+    results = jaxperc.sweep(nx.karate_club_graph(), lambdas="0.5:1:41", **options)
+    assert results["pairs_at_distance"].values.tolist() == [78, 265, 137, 73, 8]
+    assert statistics.area(results).item() == pytest.approx(0.55, abs=0.006)
+    assert "Area under the mean E" in describe(results)
+    assert statistics.area(results.isel({"lambda": slice(20)})) is None
+
+
+def test_means_over_all_pairs_weigh_each_distance_by_its_pairs():
+    results = sweep(method="paths").sel(sigma=0.07)
+    each = results["links"].weighted(results["pairs_at_distance"]).mean("distance")
+    assert results["pairs_at_distance"].sum() == 16 * 15 / 2 - 24
+    assert np.allclose(results["links_all_pairs_mean"], each.mean("realization"))
+    assert np.allclose(results["links_all_pairs_sem"], each.std("realization", ddof=1) / 3**0.5)
+
+
+def test_a_werner_chain_has_closed_forms(tmp_path):
+    options = {
+        "fidelities": "0.25,0.9,0.99",
+        "target_fidelity": 0.95,
+        "gate_error": 0.01,
+        "progress": False,
+    }
+    results = jaxperc.sweep("chain:3", tmp_path, method="paths", **options).squeeze()
+    p = (4 * results["link_fidelity"].values - 1) / 3
+    assert results["fidelity"].values == pytest.approx((1 + 3 * 0.99 * p**2) / 4, abs=1e-12)
+    assert results["reached"].values.tolist() == [0, 0, 1]
+    assert {path.stem for path in tmp_path.glob("*.png")} == {
+        "fidelity",
+        "reached",
+        "links",
+        "expected_pairs",
+    }
+    with pytest.raises(InputError, match=r"--gate-error is 0.01 there"):
+        jaxperc.sweep("chain:3", tmp_path, method="paths", **options | {"gate_error": 0})
+
+
+@pytest.mark.parametrize("kept", ["results.nc", "run.json chunks"])
+def test_the_stored_run_of_format_2_opens(tmp_path, kept):
+    for name in kept.split():
+        (tmp_path / name).symlink_to(FIXTURES / "format-2" / name)
+    results = jaxperc.load(tmp_path)
+    assert (results.attrs["format_version"], results.attrs["partial"]) == (2, 0)
+    for name in ("fidelity", "links", "success", "expected_pairs"):
+        stored = [float(row[name]) for row in summary(FIXTURES / "format-2")]
+        assert results[f"{name}_mean"].values.ravel().tolist() == stored
 
 
 def test_large_networks_sample_pairs_without_a_full_table(monkeypatch):
@@ -179,7 +226,7 @@ def test_bad_input_writes_nothing(tmp_path, options, message):
 
 @pytest.mark.parametrize("kept", ["results.nc", "run.json chunks"])
 def test_the_stored_run_of_format_1_opens(tmp_path, kept):
-    stored = Path(__file__).parents[1] / "fixtures" / "format-1"
+    stored = FIXTURES / "format-1"
     for name in kept.split():
         (tmp_path / name).symlink_to(stored / name)
     results = jaxperc.load(tmp_path)

@@ -1,0 +1,190 @@
+"""How good the protocols are on hard routes, series-parallel networks and noisy links.
+
+python -m benchmarks.mending [PART]...
+
+With no parts it runs them all. The release that it compares with comes from git.
+"""
+
+import sys
+from collections.abc import Iterator
+
+import click
+import networkx as nx
+import numpy as np
+
+import jaxperc
+from benchmarks.cases import flower_entanglement, series_parallel
+from benchmarks.optimality import small_network
+from benchmarks.process import RELEASE, python, release
+from jaxperc_topologies.sources import open_network
+
+Check = tuple[bool | None, str]
+
+HARD = {
+    ("triangular:12", 14, 129): (0.68, 0.72, 0.75, 0.79),
+    ("square:20", 42, 357): (0.62, 0.66, 0.68, 0.71),
+    ("diagonal-square:20", 42, 357): (0.74, 0.78, 0.82),
+}
+WERNER = (
+    ("diagonal-square:10", 22, 67, 0.99, 1, 0.9789),
+    ("diagonal-square:10", 22, 67, 0.97, 1, 0.9255),
+    ("square:10", 22, 77, 0.97, 1, 0.8436),
+    ("triangular:10", 22, 67, 0.97, 1, 0.9189),
+    ("full-honeycomb:6", 20, 70, 0.97, 1, 0.9473),
+    ("square:6", 0, 35, 0.97, 4, 0.9095),
+    ("chain:9", 0, 8, 0.97, 8, 0.9274),
+)
+"""Network, pair, link fidelity, copies, and the fidelity that a scalar prototype's mending reached."""
+
+ROUTES = """
+import json, sys, time, jaxperc
+found, seen = [], set()
+for *route, options in json.loads(sys.argv[1]):
+    if (key := (route[0], options.get("samples"))) not in seen:
+        seen.add(key), jaxperc.route(*route, **options | {"lambda_": 0.5, "sigma": 0})
+    start = time.perf_counter()
+    best = jaxperc.route(*route, **options)
+    found.append([best.entanglement, best.links, time.perf_counter() - start])
+print(json.dumps(found))
+"""
+AREA = """
+import json, sys, time, jaxperc
+options = {"sigmas": 0.07, "pairs": 2, "distances": "10,20,30,40", "progress": False, "samples": json.loads(sys.argv[1])}
+jaxperc.sweep("square:30", realizations=1, **options | {"distances": "10"})
+jaxperc.sweep("square:30", realizations=1, **options)
+start = time.perf_counter()
+curve = jaxperc.sweep("square:30", realizations=8, **options)["entanglement_mean"]
+print(json.dumps([float(curve.sel({"lambda": slice(0.504, 0.901)}).mean()), time.perf_counter() - start]))
+"""
+
+
+def hard() -> Iterator[Check]:
+    routes = [
+        (*pair, {"lambda_": x, "sigma": 0.07, "seed": 5})
+        for pair, grid in HARD.items()
+        for x in grid
+    ]
+    ours, theirs = (np.array(python(ROUTES, settings, routes)) for settings in ({}, release()))
+    for route, own, other in zip(routes, ours, theirs, strict=True):
+        shown = ["E = {:.4f}, N = {:.0f} in {:.1f} s".format(*row) for row in (own, other)]
+        yield None, f"{route[0]} at λ = {route[3]['lambda_']}: {shown[0]}; at {RELEASE} {shown[1]}"
+    perfect, (gain, _, _), (_, share, slower) = (
+        theirs[:, 0] == 1,
+        (ours - theirs).T,
+        (ours[:, [1, 1, 2]] / theirs[:, [1, 1, 2]]).T,
+    )
+    yield (
+        (gain[perfect] == 0).all() and share[perfect].mean() <= 0.93,
+        f"perfect routes take {share[perfect].mean():.3f} of the links (target 0.93)",
+    )
+    yield (
+        gain[~perfect].mean() >= 0.06,
+        f"the others gain {gain[~perfect].mean():.3f} in E (target 0.06)",
+    )
+    yield (
+        gain.min() >= -0.01 and share[perfect].max() <= 1.03,
+        f"at worst {gain.min():+.3f} in E, and {share[perfect].max():.3f} of the links",
+    )
+    yield (
+        slower.max() <= 3,
+        f"the search takes {slower.mean():.1f} times as long, at most {slower.max():.1f} (limit 3)",
+    )
+
+
+def reducible() -> Iterator[Check]:
+    network = open_network("flower:5")
+    for added in (0, 5):
+        rng, graph = np.random.default_rng(added), nx.MultiGraph(network.ends.tolist())
+        graph.add_edges_from(
+            rng.choice(len(network.nodes), 2, replace=False).tolist() for _ in range(added)
+        )
+        cases = [
+            (
+                "flower:5",
+                jaxperc.route(graph, 0, 1, lambda_=0.82),
+                flower_entanglement(5, 2, 2, 0.82),
+            )
+        ]
+        for links, seed in ((300, 0), (4000, 1)):
+            graph, full = series_parallel(links, seed, added)
+            cases.append((f"{links} random links", jaxperc.route(graph, 0, 1), full))
+        for name, route, full in cases:
+            finding = f"{name} and {added} more: E = {route.entanglement:.6f}, reduction {full:.6f}"
+            yield route.entanglement >= full - (0.02 if added else 1e-6), finding
+
+
+def sweeps() -> Iterator[Check]:
+    (ours, seconds), (theirs, usual) = (python(AREA, s, None) for s in ({}, release()))
+    samples = round(80 * seconds / usual)
+    theirs, usual = python(AREA, release(), samples)
+    yield (
+        ours > theirs,
+        f"square:30 has the area {ours:.4f} in {seconds:.1f} s; {RELEASE} has {theirs:.4f} in {usual:.1f} s, with {samples} samples",
+    )
+
+
+def noisy() -> Iterator[Check]:
+    for name, a, b, fidelity, copies, known in WERNER:
+        route = jaxperc.route(name, a, b, fidelity=fidelity, copies=copies)
+        ratio = (1 - route.fidelity) / (1 - known)
+        yield (
+            ratio <= 1.05,
+            f"{name} ×{copies} at F = {fidelity}: {route.fidelity:.4f} with {route.links} links, 1 − F at {ratio:.3f} of the prototype's (limit 1.05)",
+        )
+    optimal, worst = 0, 0.0
+    for seed in range(200):
+        graph, a, b = small_network(seed)
+        for *_, link in graph.edges(data=True):
+            link["fidelity"] = 1 - 0.4 * (link.pop("lambda") - 0.5)
+        options: dict = {"gate_error": 0.005, "readout_error": 0.01} if seed // 4 % 2 else {}
+        options |= {"target_fidelity": 0.9} if seed // 8 % 2 else {}
+        found, best = (jaxperc.route(graph, a, b, method=m, **options) for m in ("grow", "exact"))
+        cap = options.get("target_fidelity", 1)
+        shortfall = min(best.fidelity, cap) - min(found.fidelity, cap)
+        optimal, worst = (
+            optimal + (shortfall < 1e-12 and found.links == best.links),
+            max(worst, shortfall),
+        )
+    yield (
+        optimal >= 180 and worst <= 0.002,
+        f"the exact optimum in {optimal} of 200 Werner networks, at worst {worst:.2g} short (targets 180, 0.002)",
+    )
+
+
+def efforts() -> Iterator[Check]:
+    for (name, *pair), (easy, difficult), scale in (
+        (("diagonal-square:10", 11, 88), (0.78, 0.85), (8, 32, 128, 256)),
+        (("square:30", 93, 806), (0.66, 0.71), (2, 8, 32, 64)),
+    ):
+        for samples in scale:
+            routes = [
+                (name, *pair, {"lambda_": x, "sigma": 0.07, "seed": seed, "samples": samples})
+                for x in (easy, difficult)
+                for seed in (2, 3)
+            ]
+            perfect, other = np.array(python(ROUTES, {}, routes)).reshape(2, 2, 3).mean(axis=1)
+            yield (
+                None,
+                (
+                    f"{name}, --samples {samples}: E = {perfect[0]:.3f} with {perfect[1]:.0f} links at λ = {easy}; "
+                    f"E = {other[0]:.3f} at λ = {difficult}, in {other[2]:.1f} s"
+                ),
+            )
+
+
+PARTS = {part.__name__: part for part in (hard, reducible, sweeps, noisy, efforts)}
+
+
+@click.command(help=__doc__)
+@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
+def main(parts: tuple[str, ...]) -> None:
+    missed = False
+    for name in parts or PARTS:
+        for holds, finding in PARTS[name]():
+            print("    " if holds is None else "ok  " if holds else "MISS", finding, flush=True)
+            missed |= holds is not None and not holds
+    sys.exit(missed)
+
+
+if __name__ == "__main__":
+    main()

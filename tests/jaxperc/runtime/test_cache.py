@@ -1,0 +1,82 @@
+import os
+import stat
+import subprocess
+import sys
+
+import jax
+import numpy as np
+import pytest
+
+from jaxperc.runtime import cache, identity, kernel
+
+
+def doubled(x):
+    return 2 * x
+
+
+@pytest.fixture
+def compilations(tmp_path, monkeypatch):
+    """Calls the kernel as a new process would, and says whether it had to be compiled."""
+    monkeypatch.setenv(cache.VARIABLE, str(tmp_path / "cache"))
+    traces, traced = [], kernel.Signature.traced
+    monkeypatch.setattr(
+        kernel.Signature, "traced", lambda self: (traces.append(1), traced(self))[1]
+    )
+
+    def compiles(size=3):
+        monkeypatch.setattr(kernel, "_slots", type(kernel._slots)())
+        traces.clear()
+        result = kernel.Kernel(doubled, jax.devices()[0])(np.full(size, 0.1))
+        assert (result.tolist(), result.dtype) == ([0.2] * size, np.float64)
+        return bool(traces)
+
+    return compiles
+
+
+def test_a_kernel_is_kept_privately_and_damage_costs_only_time(compilations):
+    assert [compilations(), compilations()] == [True, False]
+    [entry] = cache.folder().iterdir()
+    assert [stat.S_IMODE(path.stat().st_mode) for path in (cache.folder(), entry)] == [0o700, 0o600]
+    sound = entry.read_bytes()
+    for damaged in (b"", sound[:-9], sound[:99] + bytes([sound[99] ^ 1]) + sound[100:]):
+        entry.write_bytes(damaged)
+        assert [compilations(), compilations()] == [True, False]
+    entry.chmod(0o666)
+    assert compilations()
+    cache.folder().chmod(0o777)
+    assert [compilations(), compilations()] == [True, True]
+
+
+@pytest.mark.parametrize(("name", "value"), [("processor", "another"), ("software", {"jax": "9"})])
+def test_another_machine_or_version_compiles_its_own(compilations, monkeypatch, name, value):
+    compilations()
+    monkeypatch.setattr(identity, name, lambda: value)
+    assert compilations()
+
+
+@pytest.mark.parametrize("place", ["off", os.path.join(os.devnull, "below")])  # noqa: PTH118
+def test_no_cache(compilations, monkeypatch, place):
+    monkeypatch.setenv(cache.VARIABLE, place)
+    assert [compilations(), compilations()] == [True, True]
+
+
+def test_the_longest_unused_go_first(compilations, monkeypatch):
+    compilations(1)
+    monkeypatch.setattr(cache, "MOST_BYTES", 2.5 * next(cache.folder().iterdir()).stat().st_size)
+    assert [compilations(size) for size in (2, 1, 3, 1, 2)] == [True, False, True, False, True]
+
+
+def test_processes_at_once_and_a_warm_one_agree_to_the_bit(tmp_path):
+    command = [sys.executable, "-m", "jaxperc", "route", "square:3", "0", "8", "--json"]
+    command += ["--lambda=0.8", "--sigma=0.07", "--method=paths"]
+    settings = {"env": os.environ | {cache.VARIABLE: str(tmp_path)}, "stdout": subprocess.PIPE}
+    cold = [subprocess.Popen(command, **settings) for _ in range(2)]
+    answers = {process.communicate()[0] for process in cold}
+    assert answers == {subprocess.run(command, check=True, **settings).stdout}
+
+
+def test_an_option_that_xla_lacks_costs_no_other(monkeypatch):
+    monkeypatch.setitem(kernel.CPU_OPTIONS, "xla_no_such_option", 1)
+    with pytest.warns(UserWarning, match="xla_no_such_option"):
+        known = kernel.compiler_options(jax.devices("cpu")[0])
+    assert known.keys() == kernel.CPU_OPTIONS.keys() - {"xla_no_such_option"}
