@@ -1,10 +1,12 @@
 PYTHON ?= python3
+NEWEST ?= $(shell for v in 15 14 13 12; do python3.$$v -c '' 2>/dev/null && echo python3.$$v && break; done)
+PYTEST := -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 BIN := .venv/bin
 
-.PHONY: help install demo test lint bench quality wheel
+.PHONY: help install demo test lint compat compat-lowest compat-newest bench quality wheel
 
 help:
-	@echo "make demo | test | lint | bench | quality PUBLISHED=folder | wheel | install"
+	@echo "make demo | test | lint | compat | bench | quality [PUBLISHED=folder] | wheel | install"
 
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit("jaxperc needs Python 3.11 or later. Try: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
@@ -23,13 +25,27 @@ demo: .venv/installed
 	@echo "Open out/demo/connectivity.png"
 
 test: .venv/installed-dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(BIN)/python $(PYTEST)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+compat: compat-lowest compat-newest
+
+compat-lowest:
+	$(PYTHON) -m venv --clear out/lowest
+	sed -nE 's/.*"([a-z0-9-]+)>=([0-9.]+)".*/\1==\2/p' pyproject.toml | grep -v hatchling > out/lowest/pins.txt
+	out/lowest/bin/python -m pip install --quiet --constraint out/lowest/pins.txt --editable '.[dev]'
+	out/lowest/bin/python $(PYTEST) $(TESTS)
+
+compat-newest:
+	@test -n "$(NEWEST)" || { echo "Name a Python of 3.12 or later: make compat NEWEST=python3.13"; exit 1; }
+	$(NEWEST) -m venv --clear out/newest
+	out/newest/bin/python -m pip install --quiet --editable '.[dev]'
+	out/newest/bin/python $(PYTEST) -W error::DeprecationWarning -W error::PendingDeprecationWarning -W error::FutureWarning $(TESTS)
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.speed $(PARTS)

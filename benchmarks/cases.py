@@ -20,7 +20,7 @@ def flower_entanglement(generation: int, u: int, v: int, schmidt: float) -> floa
 
 
 def series_parallel(links: int, seed: int, added: int = 0) -> tuple[nx.MultiGraph, float]:
-    """A random one whose full reduction has a middling E, that E, and then `added` links anywhere."""
+    """A random one whose full reduction has a middling E, that E, and `added` links anywhere."""
     rng = np.random.default_rng(seed)
     ends, splits, nodes = [(0, 1)], [], 2
     for new in range(1, links):

@@ -10,7 +10,7 @@ import os
 import re
 import subprocess
 import sys
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -106,7 +106,9 @@ def _size(shape: str) -> int:
 
 
 def _loops(text: str) -> dict[Loop, Turn]:
-    """What one turn of each loop costs. A gather or scatter counts only the entries that it touches."""
+    """What one turn of each loop costs. A gather or scatter counts only the entries that it
+    touches.
+    """
     bodies = dict(re.findall(r"^(ENTRY|%\S+) [^\n]*\{\n(.*?)^\}", text, re.M | re.S))
     pattern = re.compile(r"^\s*(?:ROOT )?(%\S+) = (.*?[\])}]) ([a-z][\w-]*)\(([^)]*)\)(.*)", re.M)
     sizes = {name: _size(shape) for name, shape, *_ in pattern.findall(text)}
@@ -164,10 +166,10 @@ def estimate() -> dict[str, float]:
             return turns(loop[:-1]) if loop else 1
         return turns(loop[:-1]) * max(counted[loop]) if loop[-1] in IN_STEP else sum(counted[loop])
 
-    totals = Counter[str]()
+    totals: dict[str, float] = defaultdict(float)
     for loop, turn in _loops(compiled.as_text()).items():
         for name, count in turn._asdict().items():
-            totals[name] += count * turns(loop)  # type: ignore[assignment]
+            totals[name] += count * turns(loop)
     return {
         **totals,
         "lanes": capacity.lanes,
@@ -202,18 +204,26 @@ def model() -> Iterator[tuple[bool | None, str]]:
     seconds = idle + found["bytes"] / BANDWIDTH / EFFICIENCY
     yield (
         found["lanes"] >= 65536,
-        f"H100 model: {found['lanes']:,} lanes, {found['pairs']:,} pairs in a chunk (target 65,536 lanes)",
+        (
+            f"H100 model: {found['lanes']:,} lanes, {found['pairs']:,} pairs in a chunk "
+            f"(target 65,536 lanes)"
+        ),
     )
     under_way = devices.GPU_THREADS * found["memory"]
     yield (
         under_way < JAX_SHARE * MEMORY,
-        f"a chunk takes {found['memory'] / 1e9:.1f} GB; {devices.GPU_THREADS} must fit in {JAX_SHARE * MEMORY / 1e9:.1f} GB",
+        (
+            f"a chunk takes {found['memory'] / 1e9:.1f} GB; {devices.GPU_THREADS} must fit "
+            f"in {JAX_SHARE * MEMORY / 1e9:.1f} GB"
+        ),
     )
     yield (
         idle < seconds / 5,
         (
-            f"each step: {found['launches'] / steps:,.0f} launches, {found['waits'] / steps:.0f} host waits and "
-            f"{found['bytes'] / steps / 1e9:.1f} GB; launches and waits are {idle / seconds:.0%} of the time (limit 20%)"
+            f"each step: {found['launches'] / steps:,.0f} launches, "
+            f"{found['waits'] / steps:.0f} host waits and "
+            f"{found['bytes'] / steps / 1e9:.1f} GB; launches and waits are "
+            f"{idle / seconds:.0%} of the time (limit 20%)"
         ),
     )
     yield None, f"modelled, not measured: {found['pairs'] * 101 / seconds:,.0f} routes/s"

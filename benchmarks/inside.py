@@ -50,7 +50,10 @@ def engine() -> Iterator[Check]:
         share = curves.size / (time.perf_counter() - start) / rate
         yield (
             share >= 0.5,
-            f"jit(vmap(…)) {name} our compiler options: {share:.2f} of a one-thread sweep's {rate:,.0f} routes/s (target 0.5)",
+            (
+                f"jit(vmap(…)) {name} our compiler options: {share:.2f} of a one-thread "
+                f"sweep's {rate:,.0f} routes/s (target 0.5)"
+            ),
         )
     ours, theirs = curves.mean(axis=1), swept["entanglement"].mean("distance").values[0]
     error = np.sqrt((ours.var(axis=0) + theirs.var(axis=0)) / (REALIZATIONS - 1)) + 1e-4
@@ -90,5 +93,8 @@ def host() -> Iterator[Check]:
         rate = results.attrs["routes_done"] / (time.perf_counter() - start)
     yield (
         rate >= 1e6,
-        f"the host alone drives {rate:,.0f} routes/s, with storage, results and figures (target 1,000,000)",
+        (
+            f"the host alone drives {rate:,.0f} routes/s, with storage, results and figures "
+            f"(target 1,000,000)"
+        ),
     )

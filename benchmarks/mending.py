@@ -34,14 +34,17 @@ WERNER = (
     ("square:6", 0, 35, 0.97, 4, 0.9095),
     ("chain:9", 0, 8, 0.97, 8, 0.9274),
 )
-"""Network, pair, link fidelity, copies, and the fidelity that a scalar prototype's mending reached."""
+"""Network, pair, link fidelity, copies, and the fidelity that a scalar prototype's mending
+reached.
+"""
 
 ROUTES = """
 import json, sys, time, jaxperc
 found, seen = [], set()
 for *route, options in json.loads(sys.argv[1]):
     if (key := (route[0], options.get("samples"))) not in seen:
-        seen.add(key), jaxperc.route(*route, **options | {"lambda_": 0.5, "sigma": 0})
+        seen.add(key)
+        jaxperc.route(*route, **options | {"lambda_": 0.55})
     start = time.perf_counter()
     best = jaxperc.route(*route, **options)
     found.append([best.entanglement, best.links, time.perf_counter() - start])
@@ -49,12 +52,13 @@ print(json.dumps(found))
 """
 AREA = """
 import json, sys, time, jaxperc
-options = {"sigmas": 0.07, "pairs": 2, "distances": "10,20,30,40", "progress": False, "samples": json.loads(sys.argv[1])}
-jaxperc.sweep("square:30", realizations=1, **options | {"distances": "10"})
+options = {"sigmas": 0.07, "pairs": 2, "distances": "10,20,30,40", "progress": False}
+options["samples"] = json.loads(sys.argv[1])
 jaxperc.sweep("square:30", realizations=1, **options)
 start = time.perf_counter()
 curve = jaxperc.sweep("square:30", realizations=8, **options)["entanglement_mean"]
-print(json.dumps([float(curve.sel({"lambda": slice(0.504, 0.901)}).mean()), time.perf_counter() - start]))
+area = float(curve.sel({"lambda": slice(0.504, 0.901)}).mean())
+print(json.dumps([area, time.perf_counter() - start]))
 """
 
 
@@ -119,7 +123,10 @@ def sweeps() -> Iterator[Check]:
     theirs, usual = python(AREA, release(), samples)
     yield (
         ours > theirs,
-        f"square:30 has the area {ours:.4f} in {seconds:.1f} s; {RELEASE} has {theirs:.4f} in {usual:.1f} s, with {samples} samples",
+        (
+            f"square:30 has the area {ours:.4f} in {seconds:.1f} s; {RELEASE} has "
+            f"{theirs:.4f} in {usual:.1f} s, with {samples} samples"
+        ),
     )
 
 
@@ -129,7 +136,10 @@ def noisy() -> Iterator[Check]:
         ratio = (1 - route.fidelity) / (1 - known)
         yield (
             ratio <= 1.05,
-            f"{name} ×{copies} at F = {fidelity}: {route.fidelity:.4f} with {route.links} links, 1 − F at {ratio:.3f} of the prototype's (limit 1.05)",
+            (
+                f"{name} ×{copies} at F = {fidelity}: {route.fidelity:.4f} with "
+                f"{route.links} links, 1 − F at {ratio:.3f} of the prototype's (limit 1.05)"
+            ),
         )
     optimal, worst = 0, 0.0
     for seed in range(200):
@@ -147,7 +157,10 @@ def noisy() -> Iterator[Check]:
         )
     yield (
         optimal >= 180 and worst <= 0.002,
-        f"the exact optimum in {optimal} of 200 Werner networks, at worst {worst:.2g} short (targets 180, 0.002)",
+        (
+            f"the exact optimum in {optimal} of 200 Werner networks, at worst {worst:.2g} "
+            f"short (targets 180, 0.002)"
+        ),
     )
 
 
@@ -166,7 +179,8 @@ def efforts() -> Iterator[Check]:
             yield (
                 None,
                 (
-                    f"{name}, --samples {samples}: E = {perfect[0]:.3f} with {perfect[1]:.0f} links at λ = {easy}; "
+                    f"{name}, --samples {samples}: E = {perfect[0]:.3f} with "
+                    f"{perfect[1]:.0f} links at λ = {easy}; "
                     f"E = {other[0]:.3f} at λ = {difficult}, in {other[2]:.1f} s"
                 ),
             )

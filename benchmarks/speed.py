@@ -155,7 +155,10 @@ def werner() -> Iterator[Check]:
     )
     yield (
         noisy >= pure / 2,
-        f"a Werner sweep runs at {noisy:,.0f} routes/s, {noisy / pure:.2f} of a pure one (target 0.5)",
+        (
+            f"a Werner sweep runs at {noisy:,.0f} routes/s, {noisy / pure:.2f} of a pure one "
+            f"(target 0.5)"
+        ),
     )
 
 
@@ -195,7 +198,8 @@ def startup() -> Iterator[Check]:
             yield (
                 seconds <= limit * theirs,
                 (
-                    f"route on {lattice} with {name} cache: {seconds:.1f} s, {seconds / theirs:.2f} "
+                    f"route on {lattice} with {name} cache: {seconds:.1f} s, "
+                    f"{seconds / theirs:.2f} "
                     f"times the {theirs:.1f} s of {RELEASE} (limit {limit})"
                 ),
             )

@@ -46,7 +46,7 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
     assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test).failed == 0
     for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
         if line.startswith("jaxperc "):
-            name, *arguments = shlex.split(line, comments=True)[1:]
+            name, *arguments = shlex.split(line.partition(" > ")[0], comments=True)[1:]
             assert commands.commands[name].make_context(name, arguments).params
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
         assert (page.parent / target).exists(), target
@@ -85,8 +85,13 @@ def test_the_wheel_runs_a_sweep_outside_the_checkout(tmp_path):
         subprocess.check_output([sys.executable, "-c", code], **outside).count(str(tmp_path)) == 3
     )
     subprocess.run(
-        [*COMMAND, "sweep", "square:3", "--lambdas", "0.6,0.7", "--out", "run"],
+        [*COMMAND, "sweep", "square:3", "--lambdas", "0.7", "--method", "paths", "--out", "run"],
         check=True,
         **outside,
     )
     assert (tmp_path / "run" / "connectivity.png").exists()
+
+
+def test_a_program_for_the_first_release_runs_unchanged(tmp_path):
+    program = ROOT / "tests" / "fixtures" / "program_for_0_1.py"
+    assert subprocess.run([sys.executable, program], cwd=tmp_path).returncode == 0

@@ -72,7 +72,10 @@ def sndlib_xml(graph):
     links = "".join(
         f"<link><source>{a}</source><target>{b}</target></link>" for a, b in graph.edges
     )
-    return f"<network><networkStructure><nodes>{nodes}</nodes><links>{links}</links></networkStructure></network>"
+    return (
+        f"<network><networkStructure><nodes>{nodes}</nodes><links>{links}</links>"
+        f"</networkStructure></network>"
+    )
 
 
 def generated(generate):

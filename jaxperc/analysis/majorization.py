@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxperc.engine.protocol import combine
+from jaxperc.analysis.strategies import combine
 from jaxperc.runtime import checks
 from jaxperc_kernels.physics.protocol import DISTILL, SWAP
 from jaxperc_topologies.arrays import Floats

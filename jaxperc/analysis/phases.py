@@ -98,7 +98,7 @@ def staircase(programs: np.ndarray) -> list[tuple[float, str]]:
 
 
 def transitions(staircases: list[list[tuple[float, str]]], min_share: float) -> list[Transition]:
-    """The steps that enough pairs take. Strategies with one threshold go by the commonest of them."""
+    """The steps that enough pairs take. Strategies with one threshold go by the commonest."""
     failing: dict[float, Counter[str]] = defaultdict(Counter)
     for schmidt, label in chain.from_iterable(staircases):
         failing[round(schmidt, 10)][label] += 1

@@ -121,7 +121,7 @@ def parse(text: str) -> Strategy:
     return strategy
 
 
-def _combine(operation: int, a: float, b: float) -> float:
+def combine(operation: int, a: float, b: float) -> float:
     return PURE.series(a, b) if operation == SWAP else PURE.parallel(a, b)[0]
 
 
@@ -129,7 +129,7 @@ def is_perfect(program: Iterable[int], schmidt: float) -> bool:
     """For a program on equal links, however deeply it is nested."""
     stack: list[float] = []
     for token in program:
-        stack.append(schmidt - 0.5 if token >= 0 else _combine(token, stack.pop(), stack.pop()))
+        stack.append(schmidt - 0.5 if token >= 0 else combine(token, stack.pop(), stack.pop()))
     return stack[0] == 0
 
 
@@ -141,7 +141,7 @@ def _imperfection(strategy: Strategy, link: float) -> float:
     if isinstance(strategy, int):
         return link
     values = (_imperfection(part, link) for part in strategy.inputs)
-    return reduce(partial(_combine, strategy.operation), values)
+    return reduce(partial(combine, strategy.operation), values)
 
 
 def _last_perfect(holds: Callable[[float], bool]) -> float:

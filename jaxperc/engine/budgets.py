@@ -14,10 +14,12 @@ MOST_REDUCED = 10_000
 """Reduction takes a time in links²."""
 MENDED_LINKS, MENDED_SAMPLES = 600, 160
 """Beyond either, mending gains more in a sweep than fresh growths do in the same time."""
-ROUTE_PACE, SLOWEST, FASTEST = 1 / 12_000, 0.15, 10
+ROUTE_PACE, WIDEST, SLOWEST, FASTEST = 1 / 12_000, 40, 0.15, 10
 """A route's generations of mending for each sample: this × links × (span + 10), within limits."""
 SWEEP_PACE = 0.012
 """The same for each pair of many, ÷ √links."""
+ENCORE_LINKS = 1500
+"""Up to this size a perfect route is found so soon that it can be mended twice as long."""
 STAGE = 400
 """Generations. Longer stages anneal better, and shorter ones share their finds sooner."""
 MOST_ORDERS = 48
@@ -53,13 +55,17 @@ def budget(samples: int, points: int, links: int, span: int, core: int, thorough
     width = max(1 << (max(first, later) - 1).bit_length(), tuning.NARROWEST_ROUND)
     mends = thorough or links > MENDED_LINKS or samples > MENDED_SAMPLES
     pace = SWEEP_PACE * math.sqrt(links)
+    encores = 0
     if thorough and points == 1:
-        pace = min(max(ROUTE_PACE * links * (span + 10), SLOWEST), FASTEST)
+        encores = links <= ENCORE_LINKS
+        pace = min(max(ROUTE_PACE * links * min(span + 10, WIDEST), SLOWEST), FASTEST)
     work = mends * samples * pace
     protocols = 4 if points > 1 else min(1 << (samples // 1024).bit_length(), 16)
     stages = math.ceil(work / protocols / (STAGE if points == 1 else STAGE // 50))
     generations = math.ceil(work / protocols / max(stages, 1))
     orders = min(4 * samples, MOST_ORDERS) if thorough else min(1 + samples // 20, MOST_ORDERS)
     orders = orders if core <= MOST_SUSPECTS else 1
-    counts = np.array([samples, first, later, stages, generations, orders], np.int32)
+    counts = np.array(
+        [samples, first, later, stages, encores * stages, generations, orders], np.int32
+    )
     return Budget(width, protocols, Effort._make(counts))

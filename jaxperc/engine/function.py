@@ -31,7 +31,8 @@ class Connections(NamedTuple):
     links: jax.Array
     """Floats, so that they can be NaN. Zero where there is no path."""
     cut_short: jax.Array
-    """How many of the pair's samples, over the whole grid, stopped at the limit on size or steps."""
+    """How many of the pair's samples, over the whole grid, stopped at the limit on size or steps.
+    """
     programs: jax.Array | None = None
     """If asked for, with a last axis of tokens."""
 
@@ -125,7 +126,7 @@ class Engine:
 
     @property
     def compiler_options(self) -> Options:
-        """For `jax.jit(..., compiler_options=...)`. They make a CPU faster, and a GPU needs none."""
+        """For `jax.jit(..., compiler_options=...)`. They make a CPU faster; a GPU needs none."""
         return compiler_options(self._device)
 
     def _values(self, values: Any, what: str) -> jax.Array:
@@ -174,13 +175,14 @@ class Engine:
 
         `schmidt` is [links] or [points, links], and `pairs` is [pairs, 2] node indices. Results are
         [pairs] or [pairs, points], in the precision of `schmidt`. For Werner states the values are
-        fidelities. Derivatives hold the protocols fixed. A traced value that is out of range makes
+        fidelities. Derivatives hold the protocols fixed. A traced value out of range makes
         the results at its point NaN, and a traced pair that does not exist makes its own NaN.
         """
         values, ends = self._values(schmidt, "Link values"), _array(pairs, "Pairs")
         if values.ndim not in (1, 2) or values.shape[-1] != len(self.ends) or not values.size:
             raise InputError(
-                f"Link values must have the shape [{len(self.ends)}] or [points, {len(self.ends)}], "
+                f"Link values must have the shape [{len(self.ends)}] or [points, "
+                f"{len(self.ends)}], "
                 f"not {list(values.shape)}. For more axes, use vmap."
             )
         if ends.ndim != 2 or ends.shape[1] != 2 or not ends.size or ends.dtype.kind not in "iu":

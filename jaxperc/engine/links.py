@@ -69,7 +69,8 @@ def opened(
     noise = {n: checks.number(given.pop(n), _flag(n), *NOISE[n]) for n in NOISE if n in given}
     copies = checks.whole(given.pop("copies", 1), "--copies", 1)
     levelled = [_flag(option) for option in uniform if given.pop(option, None) is not None]
-    options = ReadOptions(**given | {"model": name or (None if noise else bare)})
+    given["model"] = name or (None if noise else bare)
+    options = ReadOptions(**given)
     if levelled and options.asks_for_values:
         raise InputError(
             f"{levelled[0]} gives every link the same value, so it cannot go with "

@@ -17,7 +17,7 @@ MOST_SUSPECTS = 512
 
 
 def core(network: Network) -> list[int | None]:
-    """What is left when no node is kept from being reduced: links, and None for each joined part."""
+    """What is left when any node may be reduced: links, and None for each joined part."""
     parts: dict[int, dict[int, int | None]] = defaultdict(dict)
 
     def add(a: int, b: int, link: int | None) -> None:

@@ -154,13 +154,14 @@ def draw_repeats(
     axes = figure.add_subplot()
     _backdrop(axes, np.unique(lattice.reshape(-1, 2), axis=0), lattice)
     for number, (links, colour) in enumerate(
-        zip(repeats, (BLUE, GREEN, ORANGE, GREEN), strict=True), 1
+        zip(repeats, (BLUE, ORANGE, GREEN), strict=True), 1
     ):
         axes.add_collection(
             LineCollection(list(links), colors=colour, linewidths=1.8, label=f"Repeat {number}")
         )
     axes.scatter(
-        *junctions.T,
+        junctions[:, 0],
+        junctions[:, 1],
         s=90,
         color="white",
         edgecolors="black",

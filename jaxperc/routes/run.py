@@ -95,8 +95,8 @@ def _blank(method: methods.Method, ends: tuple[int, int], distance: int, /, **fa
     if model.is_pure:
         least = distances.cut_bound(network, facts["link_values"], *ends) if joined else 1.0
         return Route(schmidt=1.0, bound=2 * (1 - least), **facts)
-    errors = {"gate_error": model.gate_error, "readout_error": model.readout_error}
-    return WernerRoute(target_fidelity=model.target, **errors | facts)
+    facts |= {"gate_error": model.gate_error, "readout_error": model.readout_error}
+    return WernerRoute(target_fidelity=model.target, **facts)
 
 
 def route(

@@ -71,8 +71,9 @@ def load(name: str, device: jax.Device) -> Any:
             if stored[:32] == _seal(name, stored[32:]):
                 with suppress(OSError):
                     path.touch()
+                code, inputs, outputs = pickle.loads(zlib.decompress(stored[32:]))
                 return serialize_executable.deserialize_and_load(
-                    *pickle.loads(zlib.decompress(stored[32:])), device.client, [device]
+                    code, inputs, outputs, device.client, [device]
                 )
     return None
 

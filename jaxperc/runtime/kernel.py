@@ -14,7 +14,7 @@ import numpy as np
 from jaxperc.runtime import cache
 from jaxperc.runtime.threads import check_stop
 
-Options = dict[str, str | int]
+Options = dict[str, Any]
 
 # Three passes of XLA's CPU back end work against these kernels. One removes optimization barriers
 # before fusion, one splits reductions in a way that does not suit lanes, and one spreads single
@@ -30,14 +30,15 @@ CPU_OPTIONS: Options = {
     "xla_cpu_parallel_codegen_split_count": 4,
 }
 QUICK_OPTIONS: Options = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
-"""The older code generator, where XLA still has it. It takes half the time and makes slower code."""
+"""The older code generator, where XLA still has it. It takes half the time and makes slower code.
+"""
 
 MOST_KEPT = 48
 """Kernels that stay in memory, so that a loop over many networks does not fill it."""
 
 
 @once
-def _is_known(name: str, value: str | int, device: jax.Device) -> bool:
+def _is_known(name: str, value: Any, device: jax.Device) -> bool:
     """Whether this XLA has the option. One that it lacks must not cost the others."""
     number = jax.ShapeDtypeStruct((), np.int32, sharding=placement(device))
     try:

@@ -71,7 +71,7 @@ def next_chunk(
     networks = np.cumsum((np.diff(groups[:, :2], axis=0, prepend=-1) != 0).any(axis=1))
     fits = (index - index[0] == np.arange(len(index))) & (networks <= room.networks)
     groups = groups[: max(np.sum(fits & (np.cumsum(study.sizes(groups)) <= pairs)), 1)]
-    ends, size = [], study.group_size
+    ends, size = list[np.ndarray](), study.group_size
     for realization, _, distance, block in groups.tolist():
         if block == 0 or not ends:
             drawn = table.draw(study.distances[distance], realization)

@@ -161,4 +161,6 @@ class Computer:
     def compute(self, chunk: Chunk) -> Sums:
         sums, cut_short, in_range, _ = self.outcome(chunk)
         check_drawn(self.study.law, bool(in_range))
-        return Sums(chunk.first, chunk.groups, sums[: len(chunk.groups)], int(cut_short))
+        return Sums(
+            chunk.first, chunk.groups, np.asarray(sums)[: len(chunk.groups)], int(cut_short)
+        )

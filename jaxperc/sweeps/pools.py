@@ -53,7 +53,7 @@ def _capacity_of_worker(kind: str | None, links: int) -> Capacity:
 def _on_like_worker(function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
     """The call as a task that refuses a worker with other software, whenever that joined.
 
-    It is sent by value, and unpacks the call last, so it also runs where jaxperc is another or none.
+    It is sent by value, and unpacks the call last, so it runs where jaxperc is another or none.
     """
     import cloudpickle
 

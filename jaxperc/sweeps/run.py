@@ -158,7 +158,7 @@ def sweep(
     connectivity is below it everywhere. `scheduler` is a Dask address or `distributed.Client`.
 
     `disorder` may be a JAX function `law(key, mean, sigma)`, from the links' means to their values.
-    It is mapped over the grid with one key. `fidelities` in place of `lambdas` sweeps Werner states.
+    It is mapped over the grid with one key. `fidelities` for `lambdas` sweeps Werner states.
     """
     net, model = links.opened(network, values, bare="pure", lambdas=lambdas, fidelities=fidelities)
     settings = checked(

@@ -138,8 +138,8 @@ def completed(results: xr.Dataset, study: Study) -> xr.Dataset:
         pairs = np.where(share > 0, np.round(study.drawn / share), np.nan)
         more: dict[str, tuple] = {"pairs_at_distance": ("distance", pairs)}
         for name in names.means:
-            arrays = (results[key].values for key in (name, "routes", f"{name}_sem"))
-            mean, error = _over_all_pairs(*arrays, weight=pairs / pairs.sum())
+            means, routes, errors = (results[key].values for key in (name, "routes", f"{name}_sem"))
+            mean, error = _over_all_pairs(means, routes, errors, pairs / pairs.sum())
             more[f"{name}_all_pairs_mean"] = (("sigma", names.axis), mean)
             more[f"{name}_all_pairs_sem"] = (("sigma", names.axis), error)
     return results.assign(more)

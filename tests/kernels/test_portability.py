@@ -1,4 +1,6 @@
-"""Every kernel must lower for CUDA with no callback, and add no floats by a scatter that can clash."""
+"""Every kernel must lower for CUDA with no callback, and add no floats by a scatter that can
+clash.
+"""
 
 import re
 

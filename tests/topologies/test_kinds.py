@@ -80,11 +80,17 @@ def links(network):
         ("digraph {\n edge [w=1]\n subgraph s { a -> b }\n b -> a // back\n}", "a-b"),
         ("*Vertices 3 1\n*Matrix\n1 1\n*Partition p\n*Vertices 3\n1\n1\n2\n", "1-2 1-3"),
         (
-            '{"multigraph": false, "links": [{"source": 1, "target": 2}, {"source": 2, "target": 1}]}',
+            (
+                '{"multigraph": false, "links": [{"source": 1, "target": 2}, {"source": 2, '
+                '"target": 1}]}'
+            ),
             "1-2",
         ),
         (
-            '{"elements": [{"data": {"id": "a"}}, {"data": {"id": "b"}}, {"data": {"source": "a", "target": "b"}}]}',
+            (
+                '{"elements": [{"data": {"id": "a"}}, {"data": {"id": "b"}}, {"data": '
+                '{"source": "a", "target": "b"}}]}'
+            ),
             "a-b",
         ),
         (

@@ -1,4 +1,4 @@
-"""Random networks read back from every format, and damaged files give a network or an InputError."""
+"""Random networks read back from every format, and damage gives a network or an InputError."""
 
 import os
 from contextlib import suppress

@@ -40,7 +40,7 @@ def from_graph(graph: nx.Graph, labelled: bool) -> Records:
 
 
 def without_repeats(records: Records, mark: str) -> Records:
-    """For a file that says it has no parallel links: a link that is listed again is the same one."""
+    """For a file that says it has no parallel links: one that is listed again is the same."""
     links: dict[Hashable, LinkRecord] = {}
     for link in records.links:
         key = link[:2] if records.directed else frozenset(link[:2])
@@ -48,7 +48,8 @@ def without_repeats(records: Records, mark: str) -> Records:
         links[key] = first._replace(attributes={**first.attributes, **link.attributes})
     if repeats := len(records.links) - len(links):
         records.notes.append(
-            f"The graph is marked {mark}, so {repeats} repeated link(s) count once, with their last values."
+            f"The graph is marked {mark}, so {repeats} repeated link(s) count once, with "
+            f"their last values."
         )
     return replace(records, links=list(links.values()))
 

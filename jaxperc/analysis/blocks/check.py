@@ -41,7 +41,7 @@ def _require(holds: object, reason: str) -> None:
 
 
 def _swap(a: Fraction, b: Fraction) -> Fraction:
-    """An upper bound on the Schmidt value. Both rules rise with both inputs, so bounds carry over."""
+    """An upper bound on the Schmidt value. Both rules are monotone, so bounds carry over."""
     square = math.ceil((1 - 16 * a * (1 - a) * b * (1 - b)) * GRAIN**2)
     root = math.isqrt(square - 1) + 1 if square else 0
     return (1 + Fraction(root, GRAIN)) / 2
@@ -160,7 +160,10 @@ def verify(text: str | bytes) -> Verdict:
         reached = _carry_out(block, _placed(LATTICES[block["lattice"]], block), Fraction(threshold))
         _require(
             reached == HALF,
-            f"the threshold is too high. At λ = {threshold} the block is not perfect, but {float(reached - HALF):.3g} above ½.",
+            (
+                f"the threshold is too high. At λ = {threshold} the block is not perfect, "
+                f"but {float(reached - HALF):.3g} above ½."
+            ),
         )
     except Flaw as flaw:
         return Verdict(False, str(flaw))
@@ -168,7 +171,8 @@ def verify(text: str | bytes) -> Verdict:
         return Verdict(False, f"it is not a whole block as `prove --json` writes one ({error!r}).")
     reason = (
         f"on the infinite {block['lattice']} lattice with every link at λ ≤ {threshold}, these "
-        f"{block['links']} links and their translates join nodes any number of periods apart perfectly."
+        f"{block['links']} links and their translates join nodes any number of periods "
+        f"apart perfectly."
     )
     return Verdict(True, reason, float(threshold))
 

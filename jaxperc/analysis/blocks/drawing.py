@@ -30,7 +30,10 @@ def draw_proof(block: dict[str, Any], path: Path) -> None:
     backdrop = np.array(
         [(near[a], near[b]) for a in near for b in lattice.neighbours(a) if a < b and b in near]
     )
-    title = f"{block['lattice']}: a block of {block['links']} links, perfect up to λ = {block['threshold']}"
+    title = (
+        f"{block['lattice']}: a block of {block['links']} links, perfect up to λ = "
+        f"{block['threshold']}"
+    )
     flat = OBLIQUE[: len(period)]
     draw_repeats(
         backdrop @ flat, repeats @ flat, np.arange(4)[:, None] * period @ flat, title, path

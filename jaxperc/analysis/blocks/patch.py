@@ -46,7 +46,7 @@ class Patch(Method):
         graph = Graph._make(
             self.table._replace(link=np.append(self.kind, np.int32(links))[self.table.link])
         )
-        counts = SAMPLES, FIRST_SAMPLES, FIRST_SAMPLES, STAGES, self.generations // STAGES, 0
+        counts = SAMPLES, FIRST_SAMPLES, FIRST_SAMPLES, STAGES, 0, self.generations // STAGES, 0
         effort = default.Effort._make(np.array(counts, np.int32))
         own = default.Tables._make((graph, None, None, np.float32(1), effort, np.bool_(True)))
         return Plan(default.Growing(*capacity, True, shape, FIRST_SAMPLES, mending), own, links)

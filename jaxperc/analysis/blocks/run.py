@@ -59,16 +59,21 @@ class Proof:
                 "swap" if step["op"] == "swap" else "distil", *step["inputs"]
             )
             lines.append(
-                f"  {action} → [{step['output']}] {step['nodes'][0]} – {step['nodes'][-1]}, λ = {step['schmidt']:.6g}"
+                f"  {action} → [{step['output']}] {step['nodes'][0]} – "
+                f"{step['nodes'][-1]}, λ = {step['schmidt']:.6g}"
             )
         return "\n".join(
             [
                 *lines,
                 "",
                 f"{self.lattice}: the threshold is at least λ = {self.threshold}.",
-                f"A block of {self.links} links repeats with the period ({', '.join(f'{x:.6g}' for x in self.period)}), and "
+                f"A block of {self.links} links repeats with the period "
+                f"({', '.join(f'{x:.6g}' for x in self.period)}), and "
                 "joins nodes any number of periods apart perfectly.",
-                f"The degree, {LATTICES[self.lattice].degree}, limits chained blocks to λ = {self.bound:.4f}.",
+                (
+                    f"The degree, {LATTICES[self.lattice].degree}, limits chained blocks to "
+                    f"λ = {self.bound:.4f}."
+                ),
             ]
         )
 
@@ -174,7 +179,8 @@ def prove(
     proof = Proof(name, 2 ** (-2 / degree) if degree > 3 else 0.5, effort, checks.seed(seed))
     if degree < 4:
         reason = (
-            f"no block exists above λ = ½. A junction shares its {degree} links between two blocks, "
+            f"no block exists above λ = ½. A junction shares its {degree} links between "
+            f"two blocks, "
             "so one of them gets a single link, and cannot be perfect."
         )
         return replace(

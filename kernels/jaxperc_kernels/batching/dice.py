@@ -21,4 +21,4 @@ class Dice:
         return low * jnp.exp(jnp.log(jnp.divide(high, low)) * self.uniform())
 
     def chance(self, share: ArrayLike) -> Mask:
-        return self.uniform() < share
+        return jnp.less(self.uniform(), share)

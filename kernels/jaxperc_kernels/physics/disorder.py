@@ -79,7 +79,7 @@ def truncated(uniform: Values, mean: Values, location: Values, sigma: Scalar, sp
 def clipped(
     uniform: Float[Array, "links"], mean: Float[Array, "points #links"], sigma: Scalar, span: Span
 ) -> Float[Array, "points links"]:
-    """Normal values clipped to the span, after the shift that gives the network its mean exactly."""
+    """Normal values clipped to the span, after the shift that gives the network its mean."""
     (low, high), raw = span, mean + sigma * ndtri(uniform)[None]
     wanted = mean.mean(axis=1, keepdims=True)
     shift = root(

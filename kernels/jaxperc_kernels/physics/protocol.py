@@ -84,7 +84,7 @@ def replay_on_grid(
 
     def turn(index: Array, carry: tuple) -> tuple:
         token = look_up(tokens, index)
-        return _run(rules, *carry, token, look_up(imperfection, first_link + token))
+        return _run(rules, carry[0], carry[1], token, look_up(imperfection, first_link + token))
 
     longest = (programs != EMPTY).sum(axis=1, dtype=jnp.int32).max()
     start = stack, _beginning(rules, len(programs), imperfection)
@@ -110,7 +110,7 @@ def replay(
     stack = empty_stack(rules, depth or len(tokens) // 2 + 1, shape, links.dtype)
 
     def turn(carry: tuple, inputs: tuple[Array, Array]) -> tuple[tuple, None]:
-        return varying(_run(rules, *carry, *inputs)), None
+        return varying(_run(rules, carry[0], carry[1], *inputs)), None
 
     start = varying((stack, _beginning(rules, len(programs), links)))
     return lax.scan(turn, start, (tokens, pushed))[0][1][1]

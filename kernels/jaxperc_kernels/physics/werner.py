@@ -30,7 +30,8 @@ class Werner:
     readout_error: ArrayLike
     goal: ArrayLike
     keeps_first: bool = field(default=False, metadata={"static": True})
-    """Whether a purification keeps its first input. Otherwise it keeps the better, which is best."""
+    """Whether a purification keeps its first input. Otherwise it keeps the better, which is best.
+    """
 
     best: ClassVar[float] = 1.0
     worst: ClassVar[float] = 0.25
@@ -45,7 +46,7 @@ class Werner:
     def _swap_loss(self) -> Values:
         """1 − g (4η² − 1)/3: the share of p that a swap costs."""
         misread = 4 / 3 * jnp.multiply(self.readout_error, 2 - self.readout_error)
-        return self.gate_error + (1 - self.gate_error) * misread
+        return jnp.add(self.gate_error, (1 - self.gate_error) * misread)
 
     @property
     def _toll(self) -> Values:

@@ -1,4 +1,4 @@
-"""The default search: rounds of ear growth and stages of mending at chosen grid points, replayed over the whole grid."""
+"""The default search: growth and mending at chosen grid points, replayed over the whole grid."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -46,6 +46,8 @@ class Effort(NamedTuple):
     """The samples in each of those."""
     stages: Int[Array, ""]
     """Of mending. Each starts from the best protocols so far."""
+    encores: Int[Array, ""]
+    """Further stages, for perfect protocols alone."""
     generations: Int[Array, ""]
     """In each stage."""
     orders: Int[Array, ""]
@@ -121,7 +123,7 @@ class Growing(Solver):
     def _solve(
         self, tables: Tables, arena: Arena, by_link: Array, mean_link: Array, problem: Problem
     ) -> Found:
-        samples, first_round, later_rounds, stages, *_ = tables.effort
+        samples, first_round, later_rounds, stages, encores, *_ = tables.effort
         lanes = self.fitted_lanes(problem.shape[0] * self.width // LEAST_JOBS_PER_LANE)
         with_programs = tables.with_programs | (self.mending is not None)
         scorer = GridScorer(problem, tables.graph, by_link, lanes, self.tokens, with_programs)
@@ -147,7 +149,7 @@ class Growing(Solver):
         rounds = 1 + (samples - first_round + later_rounds - 1) // later_rounds
         found = repeat("rounds", rounds, turn, nothing_found(problem, self.tokens))
         if self.mending:
-            found = repeat("stages", stages + (tables.skeleton is not None), stage, found)
+            found = repeat("stages", stages + encores + (tables.skeleton is not None), stage, found)
         programs = found.programs[..., : self.tokens * self.keeps_programs]
         # Where links are shared, only an entry says which of them is meant.
         once = (tables.with_programs & (not self.shape.shares_links)).astype(jnp.int32)
@@ -201,6 +203,8 @@ class Growing(Solver):
             blank = in_batches("reduce", reduced, blank, wanted & reduces & (place == 0), size)
         size = min(max(self.lanes // tuning.TRIALS, 1), count * each)
         links = entry_of(standing.links, task, point)
+        usual = number < tables.effort.stages + (tables.skeleton is not None)
+        wanted &= usual | entry_of(standing.perfect, task, point)
         return in_batches(
             "mends", mended, blank, wanted & ~reduces & take(needy, task), size, links
         )

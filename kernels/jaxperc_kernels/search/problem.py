@@ -132,7 +132,7 @@ def point_by_point(
             new[:3],
         )
         onward = jnp.where(point == points - 1, (items != NONE).sum(dtype=jnp.int32), 0)
-        return first + onward, (point + 1) % points, Found(*stored, found.cut_short)
+        return first + onward, (point + 1) % points, Found._make((*stored, found.cut_short))
 
     start = jnp.int32(0), jnp.int32(0), nothing_found(problem, tokens)
     return while_loop("points", lambda carry: carry[0] < count, turn, start)[2]

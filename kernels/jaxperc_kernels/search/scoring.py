@@ -82,7 +82,7 @@ def keep_best(rules: Rules, found: Found, offers: Found, with_programs: Array) -
 
 
 def to_links(graph: Graph, programs: Programs) -> Programs:
-    """Programs of links, from programs of the graph's table entries, which also have a direction."""
+    """Programs of links, from programs of table entries, which also have a direction."""
     return jnp.where(programs >= 0, look_up(graph.link.reshape(-1), programs), programs)
 
 

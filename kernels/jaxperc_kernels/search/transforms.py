@@ -1,4 +1,4 @@
-"""A search under JAX's transformations: `vmap` lengthens its queue, and `grad` replays its finds."""
+"""A search under transformations: `vmap` lengthens its queue, and `grad` replays its finds."""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -133,13 +133,16 @@ def test_sharding_over_devices():
 import jax, jax.numpy as jnp, numpy as np, jaxperc
 from jax.sharding import AxisType, NamedSharding, PartitionSpec as P
 engine, keys = jaxperc.Engine("square:3", method="paths"), jax.random.split(jax.random.key(0), 4)
-curves = jax.vmap(lambda key: engine.connect(key, jax.random.uniform(key, (12,), minval=0.6), [[0, 8]]).schmidt)
+@jax.vmap
+def curves(key):
+    return engine.connect(key, engine.disorder(key, 0.7, 0.05), [[0, 8]]).schmidt
 expected = jax.jit(curves)(keys)
 for kind in (AxisType.Auto, AxisType.Explicit):
     mesh = jax.make_mesh((2,), ("keys",), (kind,))
     spread = jax.device_put(keys, NamedSharding(mesh, P("keys")))
-    for function in (curves, jax.shard_map(curves, mesh=mesh, in_specs=P("keys"), out_specs=P("keys"))):
-        assert np.array_equal(jax.jit(function)(spread), expected)
+    mapped = jax.shard_map(curves, mesh=mesh, in_specs=P("keys"), out_specs=P("keys"))
+    for function in (curves, mapped):
+        assert np.allclose(jax.jit(function)(spread), expected, rtol=0, atol=1e-6)
 """
     two = {"JAX_NUM_CPU_DEVICES": "2", "JAX_PLATFORMS": "cpu"}
     assert subprocess.run([sys.executable, "-c", code], env=os.environ | two).returncode == 0

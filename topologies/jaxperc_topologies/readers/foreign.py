@@ -14,21 +14,30 @@ _BINARY = {
     rb"\xd0\xcf\x11\xe0": "an old Excel or Office file (save it as .xlsx or CSV)",
     rb"%PDF-": "a PDF document",
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "a picture",
-    rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|\x28\xb5\x2f\xfd|Rar!\x1a|(?s:.{257})ustar[\0 ]": "an archive (unpack it)",
+    (
+        rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|\x28\xb5\x2f\xfd|Rar!\x1a|"
+        rb"(?s:.{257})ustar[\0 ]"
+    ): "an archive (unpack it)",
     rb"\x93NUMPY": "a NumPy array (save it with savetxt)",
     rb"\x89HDF|CDF[\x01\x02]|MATLAB \d": "an HDF5, netCDF or MATLAB file",
     rb"\x80[\x02-\x05]": "a Python pickle",
     rb"PAR1\x15|SQLite format": "a Parquet file or a database",
 }
 _PAGES = {
-    r"version https://git-lfs": "a Git LFS pointer, and not the file itself (fetch that with git lfs pull)",
-    r"(<\?xml[^>]*>\s*)?(<!--.{0,999}?-->\s*)?<(!doctype\s+html|html|head|body|meta|div|table)[\s>]": (
-        "a web page (HTML). If it shows the network's file, download the raw file"
+    r"version https://git-lfs": (
+        "a Git LFS pointer, and not the file itself (fetch that with git lfs pull)"
     ),
+    (
+        r"(<\?xml[^>]*>\s*)?(<!--.{0,999}?-->\s*)?<(!doctype\s+html|html|head|body|meta|div|"
+        r"table)[\s>]"
+    ): ("a web page (HTML). If it shows the network's file, download the raw file"),
     r"\d{3}:? (not found|forbidden|unauthorized)\s*\Z": "a web server's error message",
 }
 _TEXTS = {
-    r"\A(%YAML|---[ \t]*\n[\w#-])|^[\w\"' -]+:[ \t]*\n[ \t]*- |^[\w-]+:[ \t]*\n[ \t]+[\w\"'-]+:|^- [\w-]+: |^[\w-]+: [\[{]": "YAML",
+    (
+        r"\A(%YAML|---[ \t]*\n[\w#-])|^[\w\"' -]+:[ \t]*\n[ \t]*- |"
+        r"^[\w-]+:[ \t]*\n[ \t]+[\w\"'-]+:|^- [\w-]+: |^[\w-]+: [\[{]"
+    ): "YAML",
     r"^p (edge|col|sp|max|min|tw) \d+ \d+": "a DIMACS graph",
     r"\A\s*(?i:dl\b[\s,]+n[rm]?\s*=)": "a UCINET DL file",
     r"^LEDA\.GRAPH": "a LEDA graph",
@@ -38,7 +47,10 @@ _TEXTS = {
     r"\ATopology: \(": "a BRITE topology",
     r"\A\s*(graph|flowchart) (TD|TB|LR|RL|BT)\b": "a Mermaid diagram",
     r"^\[[\w. -]+\][ \t]*\n[\w.-]+[ \t]*=": "a file of settings (INI or TOML)",
-    r"\A#!/|^(import [\w.]+( as \w+)?\n\s*(import|from|\w+ =)|from [\w.]+ import |def \w+\(|#include [<\"]|\\documentclass|set ns )": "source code",
+    (
+        r"\A#!/|^(import [\w.]+( as \w+)?\n\s*(import|from|\w+ =)|from [\w.]+ import |"
+        r"def \w+\(|#include [<\"]|\\documentclass|set ns )"
+    ): "source code",
     r"\A\s*<[\w:]+[>/][^\n]*(\n|\Z)(?s:.*)</": "XML of an unknown kind",
 }
 

@@ -83,7 +83,7 @@ def _counts(rows: list[Row]) -> tuple[int, list[str]]:
 
 
 def _check_fields(rows: list[Row], delimiter: str) -> None:
-    """Rows may lack a last field, unless that more likely means a name or a number that was split."""
+    """Rows may lack a last field, unless that more likely means a split name or number."""
     widths = Counter(len(row.cells) for row in rows)
     usual = max(max(widths, key=lambda width: (widths[width], width)), 2)
     third = [row.cells[2] for row in rows if len(row.cells) > 2]

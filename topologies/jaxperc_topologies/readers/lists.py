@@ -52,7 +52,7 @@ def read_attributed(text: str) -> Records | None:
     first = _content(text[:65536])[:50]
     if not any(re.search(r"""[\s,;|]\{(\}$|['"\d].*\}$)""", line) for _, line in first):
         return None
-    links, nodes, left = [], [], 0
+    links, nodes, left = list[LinkRecord](), list[str](), 0
     with warnings.catch_warnings(action="ignore"):
         for number, line in _content(text):
             start, brace, rest = line.partition("{")
@@ -175,7 +175,8 @@ def read_adjacency(rows: list[Row], is_from_networkx: bool) -> Records | None:
         beyond = [cell for row in rows for cell in row.cells[2:]]
         if 2 * sum(cell in ends for cell in beyond) >= len(beyond):
             raise InputError(
-                "its rows could be links with values, or nodes with their neighbours. For links add "
+                "its rows could be links with values, or nodes with their neighbours. "
+                "For links add "
                 "the header source,target. For neighbours put a colon after each row's first node."
             )
     return None

@@ -23,7 +23,8 @@ def read_market(text: str) -> Records:
     sizes, _, body = re.sub(r"(?m)^[ \t]*(%.*)?\n", "", rest + "\n").partition("\n")
     if not (kind := _BANNER.fullmatch(banner)):
         raise InputError(
-            "a Matrix Market file must hold a real, integer or pattern matrix, general or symmetric."
+            "a Matrix Market file must hold a real, integer or pattern matrix, general "
+            "or symmetric."
         )
     layout, field, symmetry = (word.lower() for word in kind.groups())
     listed = layout == "coordinate"

@@ -95,7 +95,7 @@ def from_entries(names: Sequence[str], row: Indices, column: Indices, value: Flo
 def _placements(
     lines: list[_Line], skip: int, size: int | None
 ) -> Iterator[tuple[int, int, Indices]]:
-    """Ways to see these rows as a matrix: its size, the first row's number, and where each starts."""
+    """Ways to see these rows as a matrix: its size, the first row, and where each starts."""
     widths, count = np.array([line.width - skip for line in lines]), len(lines)
     place, leading = np.arange(count), [skip in line.columns[:2] for line in lines]
     if count > 2 and np.array_equal(widths, widths[0] - place) and widths[-1] <= 1:

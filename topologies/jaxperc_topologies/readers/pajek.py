@@ -71,7 +71,8 @@ def read_pajek(text: str) -> Records:
             section, networks = word, networks + 1
             if networks > 1:
                 raise InputError(
-                    f"it holds several networks; the second starts at {place}. Save each in its own file."
+                    f"it holds several networks; the second starts at {place}. Save each "
+                    f"in its own file."
                 )
             count, first_mode, *_ = (whole_number(size) or 0 for size in (*words[1:], "", ""))
             check_size("the network", count, 0)

@@ -62,7 +62,7 @@ def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def iterate_rows(text: str, delimiter: str, keep_empty: bool = False) -> Iterator[Row]:
-    """The rows that hold anything, with padding and, unless they are kept, empty last fields off."""
+    """The rows that hold anything, without padding, and by default without empty last fields."""
     for number, raw in _split(text, delimiter):
         cells = list(map(str.strip, raw))
         while cells and not cells[-1] and not keep_empty:

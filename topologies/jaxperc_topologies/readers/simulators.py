@@ -94,5 +94,8 @@ def read_gnpy(document: dict[str, Any]) -> Records:
                 passed.add(element)
                 km, element = km + _fibre_km(element, elements[element]), onward[element][0]
             links.append(LinkRecord(site, element, {"length (km)": km}))
-    note = "A GNPy topology: nodes are its ROADMs, and a link is a line of fibres and amplifiers between two."
+    note = (
+        "A GNPy topology: nodes are its ROADMs, and a link is a line of fibres and "
+        "amplifiers between two."
+    )
     return Records(sites, links, directed=True, labelled=False, notes=[note])

@@ -21,7 +21,7 @@ LINK_SHEETS = ("links", "edges", "edgelist", "linklist")
 def _as_text(sheet: Any) -> str:
     # A sheet's own note of its size can be wrong, and rows beyond it would be lost.
     sheet.reset_dimensions()
-    rows, cells = [], 0
+    rows, cells = list[list[Any]](), 0
     for row in sheet.iter_rows(values_only=True):
         cells += len(row) + 1
         check_size("the sheet", 0, max(len(rows) - 48_576, cells * MAX_LINKS // MAX_CELLS))
@@ -78,7 +78,8 @@ def read_workbook(data: bytes) -> Records:
     found = headed or found
     if len(found) > 1:
         raise InputError(
-            f"the sheets {', '.join(map(repr, found))} could each be the network. Name one of them 'links'."
+            f"the sheets {', '.join(map(repr, found))} could each be the network. Name "
+            f"one of them 'links'."
         )
     if not found:
         raise InputError(problems[0] if problems else "the workbook is empty.")

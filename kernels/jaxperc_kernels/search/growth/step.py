@@ -1,4 +1,4 @@
-"""One step of ear growth: lay a trunk through the waypoints, and distil ears onto its weak elements.
+"""One step of growth: lay a trunk through the waypoints, and distil ears onto its weak elements.
 
 A step does one of two things in every lane, with the same shortest-path search. It extends the
 trunk to the next waypoint, or it looks for an ear around the element that promises most.

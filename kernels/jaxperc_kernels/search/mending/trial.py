@@ -81,7 +81,7 @@ def _centre(graph: Graph, tree: Tree, seed: Index) -> Bool[Array, "nodes lanes"]
 
 
 def _openness(graph: Graph, tree: Tree, freed: Array, free: Array, centre: Array) -> Numbers:
-    """How many free links lie between those that were freed and the two ends of an element's ear."""
+    """How many free links lie between those that were freed and the ends of an element's ear."""
     touched = (
         least_per_node(graph, [look_up(1 - freed.astype(jnp.int32), link) for link in graph.link])
         == 0
@@ -116,7 +116,7 @@ def _cuts(
 def attempt(
     arena: Arena, shape: Shape, tree: Tree, trials: Trials, hops: Array, bold: Array
 ) -> Growth:
-    """From packed trees. A `bold` trial cuts larger branches, and has more steps and longer ears."""
+    """From packed trees. A `bold` trial cuts larger branches, with more steps and longer ears."""
     hops = jnp.where(bold, tuning.BOLD_EAR * hops, hops)
     steps = jnp.where(bold, tuning.BOLD_STEPS, tuning.MEND_STEPS)
     steps = jnp.where(tree.total <= arena.rules.goal_weight, tuning.PERFECT_STEPS * steps, steps)

@@ -87,7 +87,7 @@ def paper_heuristic(
     shape: Shape,
 ) -> Programs:
     """The best program for each of the first `count` pairs of one network, or an empty one."""
-    sampled = sample_walks(local, distance, imperfection, pairs, count, shape=shape)
+    sampled = sample_walks(local, distance, imperfection, pairs, most_links, count, shape=shape)
     sizes = (local.links.shape[2], REPAIR_HOPS, REPAIRS + 1, shape.stops)
     per_sample = sizes[0] * sizes[1] * sizes[2] * sizes[3]
 

@@ -25,6 +25,7 @@ from jaxperc_kernels.batching.lanes import (
     rows,
     scramble,
 )
+from jaxperc_kernels.batching.loops import repeat
 from jaxperc_kernels.batching.queue import run_queue
 from jaxperc_kernels.physics.pure import imperfection, swap, weight
 from jaxperc_kernels.search.paper import local as strategies
@@ -44,6 +45,8 @@ REPAIRS, REPAIR_HOPS, HOPS_PER_DISTANCE, MAX_SLACK = 9, 10, 4, 0.5
 CLOSER, NOT_FARTHER, ANY = 0, 1, 2
 
 REFILL_COST = 1.5
+SCOUTS = 18
+"""These first samples run twice: first only to find how few links a perfect one needs."""
 
 
 class Shape(NamedTuple):
@@ -71,6 +74,8 @@ class Walk(NamedTuple):
     hops: Index
     imperfection: Real
     links: Index
+    probes: Mask
+    """Whether its next step only looks from the goal, to see if any hop can still arrive there."""
 
 
 class WeakHops(NamedTuple):
@@ -87,6 +92,8 @@ class Sample(NamedTuple):
     slack: Real
     rule: Index
     distance: Index
+    most_links: Index
+    """A sample with more is of no use, and is given up."""
     seed: Index
     walk: Walk
     weak: WeakHops
@@ -109,9 +116,9 @@ class Sampled(NamedTuple):
     """((main hop × (REPAIRS + 1) + repair) × REPAIR_HOPS + hop of the repair) × routes + route"""
 
 
-def _walk(stage: Index, repair: Index, start: Index, goal: Index) -> Walk:
+def _walk(stage: Index, repair: Index, start: Index, goal: Index, probes: Mask) -> Walk:
     zero = jnp.zeros_like(stage)
-    return Walk(stage, repair, start, goal, start, zero, zero.astype(jnp.float32), zero)
+    return Walk(stage, repair, start, goal, start, zero, zero.astype(jnp.float32), zero, probes)
 
 
 def _choose(
@@ -126,7 +133,11 @@ def _choose(
 
 def _step(local: Local, routes: Routes, distance: Array, state: Sample) -> Sample:
     walk, weak, main = state.walk, state.weak, state.walk.stage == NONE
-    rule = jnp.where(main, state.rule, walk.repair % 3)
+    rule = jnp.where(main, state.rule, jnp.where(walk.probes, ANY, walk.repair % 3))
+    walk = walk._replace(
+        node=jnp.where(walk.probes, walk.goal, walk.node),
+        goal=jnp.where(walk.probes, walk.start, walk.goal),
+    )
     slack = state.slack + jnp.where(main, 0, MAX_SLACK * (walk.repair + 1) / REPAIRS)
 
     def to_goal(node: Array) -> Array:
@@ -144,7 +155,9 @@ def _step(local: Local, routes: Routes, distance: Array, state: Sample) -> Sampl
     allowed = (left <= bound[None]) & ((left == 0) | ~barred.T)
     value = apart(jnp.where(allowed, apart(strategies.strategy_values(free)).T, NO_ROUTE))
     choice, moves = _choose(value, left == 0, slack, state.seed)
-    moves &= ~state.done
+    # With no way in at the goal, or none out at the start, all further repairs would fail too.
+    shut = ~main & ~moves & (rule == ANY) & (walk.hops == 0)
+    waits, moves = walk.probes & moves, moves & ~state.done & ~walk.probes
     node, reached = own(far, choice), pick(value, choice)
 
     used, links = strategies.take(routes, free, state.used, (walk.node, choice, node), moves)
@@ -160,12 +173,15 @@ def _step(local: Local, routes: Routes, distance: Array, state: Sample) -> Sampl
 
     most = jnp.where(main, HOPS_PER_DISTANCE * state.distance, REPAIR_HOPS)
     arrives = moves & (node == walk.goal)
-    fails = ~state.done & ~arrives & (~moves | (walk.hops + 1 >= most))
+    fails = ~state.done & ~arrives & ~waits & (~moves | (walk.hops + 1 >= most))
     moved = walk._replace(
         node=node,
         hops=walk.hops + 1,
         imperfection=swap(walk.imperfection, reached - PERFECT),
         links=walk.links + (links != NONE).sum(axis=(0, 1), dtype=jnp.int32),
+    )
+    moved = jax.tree.map(partial(jnp.where, waits), state.walk, moved)._replace(
+        probes=waits & False
     )
     before = pick(weak.schmidt, walk.stage)
     repaired = apart(jnp.where(arrives, clamp(before * (PERFECT + moved.imperfection)), before))
@@ -180,10 +196,14 @@ def _step(local: Local, routes: Routes, distance: Array, state: Sample) -> Sampl
 
     # After a walk comes the next repair of the same hop, or else the next weak hop.
     over, fails, arrives = apart((arrives | fails, fails, arrives))
-    again = ~main & (walk.repair < REPAIRS - 1) & (repaired > PERFECT)
+    again = ~main & ~shut & (walk.repair < REPAIRS - 1) & (repaired > PERFECT)
     stage, repair = walk.stage + ~again, jnp.where(again, walk.repair + 1, 0)
-    following = _walk(stage, repair, pick(weak.start, stage), pick(weak.goal, stage))
+    following = _walk(
+        stage, repair, pick(weak.start, stage), pick(weak.goal, stage), ~again | arrives
+    )
     used = jnp.where(fails[:, None, None], state.kept, used)
+    kept_links = state.links + jnp.where(arrives, moved.links, 0)
+    too_dear = jnp.where(main, moved.links, kept_links) > state.most_links
     return state._replace(
         seed=scramble(state.seed, 1),
         walk=jax.tree.map(partial(jnp.where, over), following, moved),
@@ -192,8 +212,8 @@ def _step(local: Local, routes: Routes, distance: Array, state: Sample) -> Sampl
         kept=jnp.where(arrives[:, None, None], used, state.kept),
         tag=tag,
         lost=state.lost + jnp.where(over & ~main & ~again, weight(repaired - PERFECT), 0),
-        links=state.links + jnp.where(arrives, moved.links, 0),
-        done=state.done | (main & fails) | (over & (stage == weak.size)),
+        links=jnp.where(too_dear & ~state.done, 0, kept_links),
+        done=state.done | too_dear | (main & fails) | (over & (stage == weak.size)),
     )
 
 
@@ -202,6 +222,7 @@ def sample_walks(
     distance: Int[Array, "nodes nodes"],
     link_imperfection: Float[Array, "links"],
     pairs: Pairs,
+    most_links: Int[Array, "pairs"],
     count: Int[Array, ""],
     *,
     shape: Shape,
@@ -209,8 +230,8 @@ def sample_walks(
     """Run every sample of the first `count` pairs of one network. Jobs go pair by pair."""
     routes = strategies.sort_routes(local, link_imperfection, shape.words)
 
-    def beginning(number: Index) -> Sample:
-        pair, sample = jnp.divmod(number, shape.samples)
+    def beginning(number: Index, each: Array, most_links: Array) -> Sample:
+        pair, sample = jnp.divmod(number, each)
         seed, source, target = apart([look_up(field, pair) for field in pairs])
         node, zero = jnp.arange(len(distance))[None], jnp.zeros_like(number)
         is_end = (node == source[:, None]) | (node == target[:, None])
@@ -220,8 +241,9 @@ def sample_walks(
             slack=MAX_SLACK * sample / max(shape.samples - 1, 1),
             rule=sample % 3,
             distance=distance[source, target].astype(jnp.int32),
+            most_links=look_up(most_links, pair),
             seed=scramble(seed, sample),
-            walk=_walk(zero + NONE, zero, source, target),
+            walk=_walk(zero + NONE, zero, source, target, zero != 0),
             weak=WeakHops(zero, stops, stops, stops, stops.astype(jnp.float32)),
             used=used,
             kept=used,
@@ -231,23 +253,43 @@ def sample_walks(
             done=zero != 0,
         )
 
-    def load(state: Sample, number: Index, fresh: Mask) -> Sample:
+    def load(each: Array, most_links: Array, state: Sample, number: Index, fresh: Mask) -> Sample:
         def mix(new: Array, old: Array) -> Array:
             return jnp.where(fresh.reshape(-1, *(1,) * (new.ndim - 1)), new, old)
 
         # Tags and weak hops need no reset, since they are written before they are read.
-        new = beginning(number)._replace(weak=None, tag=None)  # type: ignore[arg-type]
+        new = beginning(number, each, most_links)._replace(weak=None, tag=None)  # type: ignore[arg-type]
         mixed = jax.tree.map(mix, new, state._replace(weak=None, tag=None))  # type: ignore[arg-type]
         weak = state.weak._replace(size=jnp.where(fresh, 0, state.weak.size))
         return mixed._replace(weak=weak, tag=state.tag)
 
-    return run_queue(
-        beginning(jnp.zeros(shape.lanes, jnp.int32))._replace(done=jnp.ones(shape.lanes, bool)),
-        load,
-        partial(_step, local, routes, distance),
-        lambda state: state.done,
-        lambda s: Sampled(clamp(PERFECT + imperfection(s.lost)), s.links, s.kept, s.tag),
-        count=count * shape.samples,
-        capacity=len(pairs.seed) * shape.samples,
-        refill_cost=REFILL_COST,
-    )
+    def result(state: Sample) -> Sampled:
+        return Sampled(
+            clamp(PERFECT + imperfection(state.lost)), state.links, state.kept, state.tag
+        )
+
+    scouts, jobs = min(SCOUTS, shape.samples), len(pairs.seed) * shape.samples
+    idle = beginning(jnp.zeros(shape.lanes, jnp.int32), jnp.int32(1), most_links)
+    idle = idle._replace(done=jnp.ones(shape.lanes, bool))
+
+    def phase(number: Array, carry: tuple[Array, Sampled]) -> tuple[Array, Sampled]:
+        each = jnp.where(number == 0, scouts, shape.samples)
+        sampled = run_queue(
+            idle,
+            partial(load, each, carry[0]),
+            partial(_step, local, routes, distance),
+            lambda state: state.done,
+            result,
+            count=count * each,
+            capacity=jobs,
+            refill_cost=REFILL_COST,
+        )
+        perfect = jnp.where(
+            (sampled.schmidt == PERFECT) & (sampled.links > 0), sampled.links, most_links.max()
+        )
+        return jnp.minimum(
+            carry[0], perfect[: len(most_links) * scouts].reshape(-1, scouts).min(axis=1)
+        ), sampled
+
+    blank = jax.tree.map(lambda x: jnp.zeros((jobs, *x.shape[1:]), x.dtype), result(idle))
+    return repeat("phases", 2, phase, (most_links, blank))[1]
