@@ -122,7 +122,7 @@ def _find(
     staircases = []
     for some in np.array_split(pairs, -(-len(pairs) // PAIRS_AT_ONCE)):
         tasks = calls.tasks_of(some, seeds.kernel_seed(seed, some[:, 1], some[:, 2]))
-        found = calls.search(method, schmidt, tasks, workers, BATCH, quick=True)
+        found = calls.search(method, schmidt, tasks, workers, BATCH)
         perfect = np.asarray(found.tally[0]) == 0
         staircases += [
             staircase(p[e]) for p, e in zip(np.asarray(found.programs), perfect, strict=True)

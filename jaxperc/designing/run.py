@@ -63,7 +63,7 @@ def _optimize(objective: Objective, designs: Floats, budget: Budget, progress: b
         best_mean = np.maximum(mean, best_mean)
         width = max(width, 1 << int(2 * (programs >= 0).sum(axis=-1).max() - 1).bit_length())
         depth = stack_depth(programs)
-        kernel = Kernel(ascend, objective.workers[0], depth=depth, steps=STEPS)
+        kernel = Kernel(ascend, objective.workers[0], quick=True, depth=depth, steps=STEPS)
         offset, slope = objective.linearized(1 - designs / 2, numbers)
         designs = kernel(designs, budget, programs[..., :width], offset, slope, size)
     return np.concatenate([designs, best])

@@ -26,7 +26,6 @@ MOST_ORDERS = 48
 
 
 class Budget(NamedTuple):
-    width: int
     protocols: int
     effort: Effort
 
@@ -34,7 +33,7 @@ class Budget(NamedTuple):
 def reduces(links: int, gone: int, has_blocks: bool, thorough: bool) -> bool:
     """Reduction removes `gone` links. With `has_blocks`, a pair may need only part of the rest."""
     if links <= SMALL_LINKS:
-        return thorough
+        return False
     return gone >= 0.6 * links or (thorough and gone > SMALL_LINKS and has_blocks)
 
 
@@ -50,9 +49,13 @@ def _rounds(samples: int, points: int) -> tuple[int, int]:
     return first, -(-rest // max(rounds, -(-rest // most)))
 
 
+def width(samples: int, points: int) -> int:
+    """The room for one pair's samples in a round."""
+    return max(1 << (max(_rounds(samples, points)) - 1).bit_length(), tuning.NARROWEST_ROUND)
+
+
 def budget(samples: int, points: int, links: int, span: int, core: int, thorough: bool) -> Budget:
     first, later = _rounds(samples, points)
-    width = max(1 << (max(first, later) - 1).bit_length(), tuning.NARROWEST_ROUND)
     mends = thorough or links > MENDED_LINKS or samples > MENDED_SAMPLES
     pace = SWEEP_PACE * math.sqrt(links)
     encores = 0
@@ -68,4 +71,4 @@ def budget(samples: int, points: int, links: int, span: int, core: int, thorough
     counts = np.array(
         [samples, first, later, stages, encores * stages, generations, orders], np.int32
     )
-    return Budget(width, protocols, Effort._make(counts))
+    return Budget(protocols, Effort._make(counts))

@@ -37,7 +37,6 @@ def search(
     tasks: Tasks,
     workers: list[jax.Device],
     batch: int,
-    quick: bool = False,
 ) -> Found:
     """What the tasks find, with programs, on link values of [networks, points, links].
 
@@ -65,7 +64,9 @@ def search(
             own, some = own[some.network], some._replace(network=np.arange(batch, dtype=np.int32))
         problem = Problem._make((method.model.rules(), own, some.seed[: len(own)], some))
         device = workers[first // batch % len(workers)]
-        return Kernel(solve, device, quick=quick, solver=solver, links=room)(tables, problem)
+        return Kernel(solve, device, quick=method.is_quick, solver=solver, links=room)(
+            tables, problem
+        )
 
     with Threads(len(workers)) as threads:
         parts = list(threads.map(run, range(0, count, batch)))

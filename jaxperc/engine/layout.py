@@ -22,13 +22,15 @@ WIDEST = 24
 
 MENDED_ROWS, SPARE_ROWS = 1024, 32
 SLACK = 8
-"""No shortest path is longer than twice a network's span. A trunk has this much more room."""
+"""The room for a trunk's waypoints, beyond the longest shortest path."""
 STEPS_PER_ROW = 4
 WORK = 20_000_000
 """The most steps × links for one growth, which bounds its time on a large network."""
 
 SMALL_NODES, SMALL_LINKS, SMALL_DEGREE = 16, 31, 12
 """Networks within this size are all padded to it, so that they share their compiled kernels."""
+STANDARD_SIZES, STANDARD_WIDTH = ((32, SMALL_LINKS), (64, 127)), 4
+"""For single routes, where mending stands in for guided walks, these nodes and links are shared."""
 
 
 class Layout(NamedTuple):
@@ -83,6 +85,32 @@ def _shape(network: Network, thorough: bool) -> Shape:
     return Shape(rows, min(MAX_WINDOW, span // 2 + 4), longest, steps)
 
 
+def standard(network: Network) -> Layout | None:
+    """A layout of one of the standard sizes, if the network fits one."""
+    fitting = (
+        size
+        for size in STANDARD_SIZES
+        if len(network.nodes) <= size[0] and network.links <= size[1]
+    )
+    nodes, links = next(fitting, (0, 0))
+    if not links:
+        return None
+    node, link, owner = tables.neighbours(nodes, network.ends, STANDARD_WIDTH, links)
+    room = 0, 2 * links // STANDARD_WIDTH - len(owner)
+    graph = (
+        np.pad(node, ((0, 0), room)),
+        np.pad(link, ((0, 0), room), constant_values=links),
+        np.pad(owner, room),
+    )
+    shape = Shape(2 * (links + 1), MAX_WINDOW, nodes + SLACK, STEPS_PER_ROW * 2 * (links + 1))
+    routes = tables.local_routes(nodes, network.ends, WIDEST)
+    return Layout(Graph._make(graph), None, shape, links, _richness(routes))
+
+
+def _richness(routes: tables.LocalRoutes) -> float:
+    return float(np.mean(np.bincount(routes.hop) > 1))
+
+
 def lay_out(network: Network, thorough: bool) -> Layout:
     """`thorough` leaves room for larger protocols."""
     nodes, links = len(network.nodes), network.links
@@ -103,13 +131,12 @@ def lay_out(network: Network, thorough: bool) -> Layout:
         graph = tables.neighbours(nodes, network.ends)
         hop_graph = tables.neighbours(nodes, routes.hops)
         shape = _shape(network, thorough)
-    richness = float(np.mean(np.bincount(routes.hop) > 1))
     return Layout(
         Graph._make(graph),
         Hops._make((Graph._make(hop_graph), by_hop, detours)),
         shape,
         links,
-        richness,
+        _richness(routes),
     )
 
 

@@ -21,6 +21,8 @@ from jaxperc_topologies import distances, tables
 from jaxperc_topologies.errors import InputError
 from jaxperc_topologies.network import Network
 
+QUICK_LINKS = 127
+
 
 class Plan(NamedTuple):
     """A search that is ready for `solve`."""
@@ -40,6 +42,8 @@ class Method(ABC):
     samples: int
     thorough: bool = False
     """Whether each answer counts for itself, and not only in a mean."""
+    sized_for: int = 0
+    """An effort to take the shapes from, so as to share the kernel of a search with that effort."""
 
     usual_samples: ClassVar[int] = 1
     most_samples: ClassVar[int] = 1_000_000
@@ -75,6 +79,11 @@ class Method(ABC):
         """What one pair costs on a grid of this size, in the units of `chunk_routes`."""
         return points
 
+    @property
+    def is_quick(self) -> bool:
+        """Whether its kernel usually takes longer to compile than to run."""
+        return self.network.links <= QUICK_LINKS
+
     @cached_property
     def graph(self) -> Graph:
         return Graph._make(tables.neighbours(len(self.network.nodes), self.network.ends))
@@ -106,7 +115,12 @@ class Grow(Method):
 
     @cached_property
     def _layout(self) -> layout.Layout:
-        return layout.lay_out(self.network, self.samples > 2 * self.usual_samples)
+        roomy = (self.sized_for or self.samples) > 2 * self.usual_samples
+        return self._standard or layout.lay_out(self.network, roomy)
+
+    @cached_property
+    def _standard(self) -> layout.Layout | None:
+        return layout.standard(self.network) if self.sized_for else None
 
     @cached_property
     def _core(self) -> int:
@@ -120,25 +134,33 @@ class Grow(Method):
         links, (graph, _, shape, room, _) = self.network.links, self._layout
         gone = links - self._core
         has_blocks = gone > 0 and skeleton.outside_largest_block(self.network) > layout.SMALL_LINKS
-        if not budgets.reduces(links, gone, has_blocks, self.thorough):
+        if not self._standard and not budgets.reduces(links, gone, has_blocks, self.thorough):
             return None, shape.rows
         rows = min(layout.all_rows(self.network), 2 * gone + 4 * skeleton.MOST_SUSPECTS)
         return skeleton.skeleton(self.network, tables.Neighbours._make(graph), room), rows
 
     def plan(self, points: int, capacity: Capacity, keeps_programs: bool) -> Plan:
         (graph, hops, shape, links, richness), (reducible, rows) = self._layout, self._reduction
-        span = (shape.longest - layout.SLACK) // 2
+        span = distances.outskirts(distances.adjacency(self.network))[1]
         budget = budgets.budget(
             self.samples, points, self.network.links, span, self._core, self.thorough
         )
-        mending = None
+        # A reduced protocol can be far larger than a grown one, and each trial then takes longer.
+        share = min(layout.MENDED_ROWS / rows, 1) if reducible is not None else 1
+        generations = np.int32(np.ceil(budget.effort.generations * share))
+        effort = budget.effort._replace(generations=generations)  # type: ignore[arg-type]
+        width, mending = (
+            max(budgets.width(n, points) for n in (self.samples, self.sized_for or 1)),
+            None,
+        )
+        width = tuning.WIDEST_ROUND if self._standard else width
         if budget.effort.stages or reducible is not None:
             mending = default.Mending(
                 layout.for_mending(self.network, shape, rows), budget.protocols
             )
         hops = hops if self.model.rules().has_local_strategies else None
-        solver = default.Growing(*capacity, keeps_programs, shape, budget.width, mending)
-        own = graph, hops, reducible, np.float32(richness), budget.effort, np.bool_(True)
+        solver = default.Growing(*capacity, keeps_programs, shape, width, mending)
+        own = graph, hops, reducible, np.float32(richness), effort, np.bool_(True)
         return Plan(solver, default.Tables._make(own), links)
 
 

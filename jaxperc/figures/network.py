@@ -153,9 +153,7 @@ def draw_repeats(
     figure = new_figure(8.5, 1 + min(8 * height / width, 8))
     axes = figure.add_subplot()
     _backdrop(axes, np.unique(lattice.reshape(-1, 2), axis=0), lattice)
-    for number, (links, colour) in enumerate(
-        zip(repeats, (BLUE, ORANGE, GREEN), strict=True), 1
-    ):
+    for number, (links, colour) in enumerate(zip(repeats, (BLUE, ORANGE, GREEN), strict=True), 1):
         axes.add_collection(
             LineCollection(list(links), colors=colour, linewidths=1.8, label=f"Repeat {number}")
         )

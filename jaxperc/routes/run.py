@@ -26,9 +26,6 @@ R = TypeVar("R", Route, WernerRoute)
 
 FRONTIER_LIMITS = 160
 """The most limits on links that a frontier tries. Beyond that they are spaced out."""
-FRONTIER_BATCH = 16
-QUICK_LINKS = 100
-"""Up to this size, a route takes longer to compile than to search."""
 
 
 def _with_program(blank: R, network: Network, model: Model, program: np.ndarray) -> R:
@@ -166,12 +163,11 @@ def route(
     )
 
     def solve(limits: np.ndarray, effort: int) -> Found:
-        quick = net.links <= QUICK_LINKS
         task_seed = seeds.kernel_seed(seed, np.arange(len(limits)), limits)
         tasks = calls.tasks_of([[0, a, b, distance]], task_seed, limits)
-        batch = 1 if len(limits) <= kind.route_parts else FRONTIER_BATCH
+        half = max(chosen.samples // kind.route_parts, 1)
         return calls.search(
-            replace(chosen, samples=effort), drawn[None], tasks, workers, batch, quick
+            replace(chosen, samples=effort, sized_for=half), drawn[None], tasks, workers, 1
         )
 
     if distance != distances.NO_PATH:

@@ -121,7 +121,14 @@ class Computer:
         )
         if room.keeps_programs:
             self._tables = self._tables._replace(with_programs=np.bool_(for_marks))
-        self.kernel = Kernel(chunk_sums, device, law=study.law, solver=solver, links=links)
+        self.kernel = Kernel(
+            chunk_sums,
+            device,
+            quick=study.method.is_quick,
+            law=study.law,
+            solver=solver,
+            links=links,
+        )
 
     @cached_property
     def ensemble(self) -> Ensemble:

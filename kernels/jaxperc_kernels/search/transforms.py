@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.sharding import NamedSharding, PartitionSpec
 from jaxtyping import Array, Int
 
 from jaxperc_kernels.batching.loops import take
@@ -25,14 +26,14 @@ def foldable(search: Search) -> Search:
     """Mapped over a loop, every lane would wait for the slowest. Here mapped axes become tasks."""
     mapped = jax.custom_batching.custom_vmap(search)
 
-    def folded(size: int, values: Array, seeds: Array, tasks: Tasks, *, shared: bool) -> Found:
+    def folded(values: Array, seeds: Array, tasks: Tasks, *, shared: bool) -> Found:
+        size, count = tasks.seed.shape
         if not shared:
             offset = values.shape[1] * jnp.arange(size, dtype=jnp.int32)[:, None]
             tasks = tasks._replace(network=tasks.network + offset)
             values, seeds = values.reshape(-1, *values.shape[2:]), seeds.reshape(-1)
         else:
             values, seeds = values[0], seeds[0]
-        count = tasks.seed.shape[1]
         found = mapped(values, seeds, Tasks._make(field.reshape(-1) for field in tasks))
         return jax.tree.map(lambda x: x.reshape(size, count, *x.shape[1:]), found)
 
@@ -44,7 +45,13 @@ def foldable(search: Search) -> Search:
             batched,
         )
         run = partial(folded, shared=not (batched[0] or batched[1]))
-        found = run(size, *full)
+        # With explicit sharding, each device folds its own part of the mapped axis.
+        placed = [jax.typeof(x).sharding for x in jax.tree.leaves(full)]
+        if split := next((own for own in placed if any(own.spec[:1])), None):
+            spec = PartitionSpec(split.spec[0])
+            full = jax.sharding.reshard(full, NamedSharding(split.mesh, spec))
+            run = jax.shard_map(run, mesh=split.mesh, in_specs=spec, out_specs=spec)  # type: ignore[assignment]
+        found = run(*full)
         return found, jax.tree.map(lambda _: True, found)
 
     return mapped

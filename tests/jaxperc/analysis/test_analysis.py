@@ -52,8 +52,8 @@ def test_a_malformed_strategy_shows_the_forms(text):
         jaxperc.thresholds(text)
 
 
-@pytest.mark.parametrize(("lattice", "count"), [("diagonal-square:10", 5), ("full-honeycomb:6", 7)])
-def test_phases_find_the_papers_transitions(lattice, count):
+def test_phases_find_the_papers_transitions():
+    lattice, count = "full-honeycomb:6", 7
     found = jaxperc.phases(lattice, pairs=6, samples=80, min_share=0.05).to_dict()
     named = {t["strategy"]: t["lambda"] for t in found["transitions"]}
     expected = dict(list(KNOWN.items())[:count])

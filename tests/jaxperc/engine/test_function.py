@@ -13,8 +13,10 @@ import pytest
 import jaxperc
 from examples import graph_of, swapped
 from jaxperc import InputError
+from jaxperc.runtime.kernel import compiler_options
 
 GRID, PAIRS = np.linspace(0.5, 1, 11), np.array([[0, 15], [5, 3]])
+HASTY = compiler_options(jax.devices()[0], quick=True) | {"xla_backend_optimization_level": 0}
 KEYS = jax.random.split(jax.random.key(0), 6)
 
 
@@ -39,9 +41,9 @@ def test_a_key_gives_the_same_alone_under_vmap_and_in_any_order_of_points(engine
     order = np.arange(11)
     lowered = jax.jit(jax.vmap(realization, (0, None))).lower(KEYS, order)
     assert not re.search(r"callback|stablehlo\.(send|recv|infeed|outfeed)", lowered.as_text())
-    mapped = lowered.compile({"xla_backend_optimization_level": 0})
+    mapped = lowered.compile(HASTY)
     schmidt, found = mapped(KEYS, order)
-    alone = jax.jit(realization, compiler_options=engine.compiler_options)(KEYS[4], order)[1]
+    alone = jax.jit(realization, compiler_options=HASTY)(KEYS[4], order)[1]
     assert np.array_equal(alone.links, found.links[4])
     assert np.allclose(alone.entanglement, found.entanglement[4], rtol=0, atol=1e-6)
     shuffled = np.random.default_rng(0).permutation(11)
@@ -51,8 +53,8 @@ def test_a_key_gives_the_same_alone_under_vmap_and_in_any_order_of_points(engine
     assert (np.diff(found.entanglement) <= 1e-6).all()
     protocol = engine.protocol(found.programs[2, 0, 5])
     assert len(protocol.links) == found.links[2, 0, 5]
-    assert jaxperc.replay(protocol, schmidt[2, 5]) == pytest.approx(
-        found.schmidt[2, 0, 5], abs=1e-6
+    assert float(jaxperc.replay(protocol, schmidt[2, 5])) == pytest.approx(
+        float(found.schmidt[2, 0, 5]), abs=1e-6
     )
 
 
@@ -67,7 +69,9 @@ def test_gradients_are_finite_differences_of_the_replay(model, low, high):
         return found[0][0], found.programs[0]
 
     with jax.enable_x64(True):
-        slopes, programs = jax.jit(jax.vmap(jax.grad(reached, has_aux=True)))(values)
+        slopes, programs = jax.jit(
+            jax.vmap(jax.grad(reached, has_aux=True)), compiler_options=HASTY
+        )(values)
         protocol, steps = engine.protocol(programs[1], values[1]), 1e-6 * np.eye(16)
         up, down = (np.asarray(jaxperc.replay(protocol, values[1] + s)) for s in (steps, -steps))
     assert (slopes.dtype, np.count_nonzero(slopes[1])) == (np.float64, len(protocol.links))
@@ -77,7 +81,9 @@ def test_gradients_are_finite_differences_of_the_replay(model, low, high):
 def test_lost_links_missing_paths_and_values_out_of_range(paths):
     # The links are 0–1, 0–2, 1–2 and 3–4.
     values = jnp.array([[0.7, 1, 0.7, 0.7], [0.7, 0.4, 0.7, 0.7], [1, 1, 1, 1], [jnp.nan, 1, 1, 1]])
-    found = jax.jit(paths.connect)(KEYS[0], values, jnp.array([[0, 2], [0, 4], [0, 9], [1, 1]]))
+    found = jax.jit(paths.connect, compiler_options=HASTY)(
+        KEYS[0], values, jnp.array([[0, 2], [0, 4], [0, 9], [1, 1]])
+    )
     nan = np.nan
     expected = [[2 * (1 - swapped(0.7, 0.7)), nan, 0, nan], [0, nan, 0, nan], [nan] * 4, [nan] * 4]
     np.testing.assert_allclose(found.entanglement, expected, atol=1e-6)
@@ -109,9 +115,7 @@ def test_the_other_methods_under_nested_vmap(method, within):
     connect = jax.vmap(
         jax.vmap(lambda key, x: engine.connect(key, jnp.full(4, x), [[0, 2]]), (None, 0)), (0, None)
     )
-    found = jax.jit(connect, compiler_options={"xla_backend_optimization_level": 0})(
-        KEYS[:2], np.array([0.7, 0.8])
-    )
+    found = jax.jit(connect, compiler_options=HASTY)(KEYS[:2], np.array([0.7, 0.8]))
     expected = [
         1 - (1 - (2 - 2 * x) ** 2) ** 2 if within > 0.01 else 2 - 2 * swapped(x, x) ** 2
         for x in (0.7, 0.8)
@@ -125,24 +129,28 @@ def test_the_disorder_has_its_mean_and_its_derivative(paths):
             jax.random.split(KEYS[0], 4000)
         ).mean()
 
-    assert jax.jit(jax.value_and_grad(mean_value))(0.55) == pytest.approx((0.55, 1), rel=0.02)
+    assert jax.jit(jax.value_and_grad(mean_value), compiler_options=HASTY)(0.55) == pytest.approx(
+        (0.55, 1), rel=0.02
+    )
 
 
 def test_sharding_over_devices():
     code = """
-import jax, jax.numpy as jnp, numpy as np, jaxperc
-from jax.sharding import AxisType, NamedSharding, PartitionSpec as P
+import jax, numpy as np, jaxperc
+from jaxperc.runtime.kernel import compiler_options
+from jax.sharding import NamedSharding, PartitionSpec as P
 engine, keys = jaxperc.Engine("square:3", method="paths"), jax.random.split(jax.random.key(0), 4)
 @jax.vmap
 def curves(key):
     return engine.connect(key, engine.disorder(key, 0.7, 0.05), [[0, 8]]).schmidt
-expected = jax.jit(curves)(keys)
-for kind in (AxisType.Auto, AxisType.Explicit):
-    mesh = jax.make_mesh((2,), ("keys",), (kind,))
-    spread = jax.device_put(keys, NamedSharding(mesh, P("keys")))
-    mapped = jax.shard_map(curves, mesh=mesh, in_specs=P("keys"), out_specs=P("keys"))
-    for function in (curves, mapped):
-        assert np.allclose(jax.jit(function)(spread), expected, rtol=0, atol=1e-6)
+mesh = jax.make_mesh((2,), ("keys",))
+spread = jax.device_put(keys, NamedSharding(mesh, P("keys")))
+mapped = jax.shard_map(curves, mesh=mesh, in_specs=P("keys"), out_specs=P("keys"))
+hasty = compiler_options(jax.devices()[0], quick=True)
+alone = np.asarray(jax.jit(curves, compiler_options=hasty)(keys))
+with jax.set_mesh(mesh):
+    others = [jax.jit(f, compiler_options=hasty)(spread) for f in (curves, mapped)]
+assert all(np.allclose(np.asarray(other), alone, rtol=0, atol=1e-6) for other in others)
 """
     two = {"JAX_NUM_CPU_DEVICES": "2", "JAX_PLATFORMS": "cpu"}
     assert subprocess.run([sys.executable, "-c", code], env=os.environ | two).returncode == 0

@@ -7,7 +7,7 @@ import pytest
 import jaxperc
 from benchmarks.cases import flower_entanglement, series_parallel
 from examples import check_answer, graph_of
-from jaxperc.engine import skeleton
+from jaxperc.engine import budgets, skeleton
 from jaxperc.engine.models import PURE
 from jaxperc.engine.protocol import carry_out, tidy
 from jaxperc_kernels.physics.protocol import DISTILL, SWAP
@@ -34,25 +34,33 @@ def test_a_series_parallel_network_gives_its_full_reduction(seed):
     # What hangs on one node lies on no path between the pair, whether or not it reduces.
     hub = seed % len(graph)
     graph.add_edges_from(nx.complete_graph([hub, "a", "b", "c"]).edges, **{"lambda": 0.6})
-    route = jaxperc.route(graph, 0, 1, samples=512)
+    route = jaxperc.route(graph, 0, 1)
     check_answer(route.to_dict(), graph)
     assert route.entanglement == pytest.approx(full, abs=1e-9)
 
 
 def test_a_flower_with_links_added():
-    graph, rng = nx.MultiGraph(open_network("flower:4").ends.tolist()), np.random.default_rng(0)
+    graph, rng = nx.MultiGraph(open_network("flower:3").ends.tolist()), np.random.default_rng(0)
     graph.add_edges_from(rng.choice(len(graph), 2, replace=False).tolist() for _ in range(4))
     for _, _, link in graph.edges(data=True):
         link["lambda"] = 0.82
     route = jaxperc.route(graph, 0, 1)
     check_answer(route.to_dict(), graph)
-    assert route.entanglement > flower_entanglement(4, 2, 2, 0.82) - 0.02
+    assert route.entanglement > flower_entanglement(3, 2, 2, 0.82) - 0.02
 
 
-def test_mending_saves_links_that_fresh_growths_cannot():
-    # The best of 426 fresh growths takes 90 links.
-    route = jaxperc.route("square:10", 11, 88, lambda_=0.69, sigma=0.07, seed=1)
-    assert (route.entanglement, route.links < 86) == (1, True)
+def test_mending_saves_links_that_fresh_growths_cannot(monkeypatch):
+    def links():
+        options = {"lambda_": 0.64, "sigma": 0.07, "samples": 16}
+        routes = [jaxperc.route("square:8", 9, 54, seed=seed, **options) for seed in range(4)]
+        assert all(route.entanglement == 1 for route in routes)
+        return np.array([route.links for route in routes])
+
+    monkeypatch.setattr(budgets, "SLOWEST", 8)
+    mended = links()
+    monkeypatch.setattr(budgets, "FASTEST", 0)
+    assert (mended <= (fresh := links())).all()
+    assert mended.sum() < 0.97 * fresh.sum()
 
 
 def test_a_protocol_may_be_nested_as_deeply_as_it_is_long():

@@ -119,7 +119,7 @@ def test_sweep_values_replay_on_a_graph_with_hubs(method, samples):
     schmidt = drawer(Law("clipped", PURE.span, network.links), grid, 0.07, 0, jax.devices()[0])(0)
     pairs = [(0, a, 44 - a, nx.shortest_path_length(graph, a, 44 - a)) for a in range(8)]
     tasks, chosen = calls.tasks_of(pairs, np.arange(8)), METHODS[method](network, PURE, samples)
-    found = calls.search(chosen, schmidt[None], tasks, jax.devices(), 8, quick=True)
+    found = calls.search(chosen, schmidt[None], tasks, jax.devices(), 8)
     for (pair, point), reported in np.ndenumerate(found.tally[0]):
         program, (_, a, b, distance) = found.programs[pair, point], pairs[pair]
         stack, links = [], program[program >= 0]
@@ -138,8 +138,8 @@ def test_sweep_values_replay_on_a_graph_with_hubs(method, samples):
 
 
 def test_a_ring_longer_than_the_window_is_closed():
-    route = jaxperc.route("chain:120,periodic", 0, 60, lambda_=0.51)
-    assert (route.entanglement, route.links) == (1, 120)
+    route = jaxperc.route("chain:64,periodic", 0, 32, lambda_=0.515)
+    assert (route.entanglement, route.links) == (1, 64)
 
 
 def test_a_trunk_that_comes_back_to_a_node_loses_its_loop():

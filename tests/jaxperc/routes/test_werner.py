@@ -53,7 +53,8 @@ def swap(first, second, gate, readout):
         result += apply(
             on(d=PAULIS[2 * z] @ PAULIS[x]), read(read(state, "b", z, readout), "c", x, readout)
         )
-    return np.einsum("abcdebch->adeh", result.reshape([2] * 8)).reshape(4, 4), 1.0
+    left = np.einsum("abcdebch->adeh", result.reshape([2] * 8)).reshape(4, 4)
+    return werner(np.trace(BELL @ left)), 1.0
 
 
 def purify(kept, spent, gate, readout):

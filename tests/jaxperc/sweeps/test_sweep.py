@@ -131,9 +131,9 @@ def test_compilations_do_not_grow_with_the_work(monkeypatch):
     monkeypatch.setattr(
         kernel, "_compiled", lambda signature: (used.append(signature), compiled(signature))[1]
     )
-    sweep(realizations=1, pairs=3)
+    sweep(realizations=1)
     few = set(used)
-    sweep(realizations=23, pairs=4, sigmas="0.01,0.02,0.07")
+    sweep(realizations=23, sigmas="0.01,0.02,0.07")
     assert {signature.function.__name__ for signature in few} <= {"chunk_sums", "_locate"}
     assert set(used) - few <= {
         signature for signature in used if signature.function.__name__ == "_locate"

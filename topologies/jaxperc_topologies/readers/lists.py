@@ -133,7 +133,7 @@ def _fanned(rows: list[Row], first: int, note: str) -> Records:
 def read_sif(rows: list[Row]) -> Records | None:
     """Rows of a node, a kind of link, and its neighbours."""
     full = [row.cells for row in rows if len(row.cells) > 1]
-    if not full or min(map(len, full)) < 3 or any(is_number(cells[1]) for cells in full):
+    if len(full) < 2 or min(map(len, full)) < 3 or any(is_number(cells[1]) for cells in full):
         return None
     near, kinds, far = {c[0] for c in full}, {c[1] for c in full}, {x for c in full for x in c[2:]}
     alike = near & far or (
