@@ -126,6 +126,8 @@ class Enumerating(Solver):
     """The one search that runs on the host, through a callback. Padding links have no ends."""
 
     model: Model
+    is_foreign = True
+    """A callback lives in this process only, so the kernel cannot be kept."""
 
     def _programs(self, ends: Ints, words: np.ndarray, tasks: Tasks) -> Ints:
         ends = np.asarray(ends)[np.asarray(ends)[:, 0] >= 0]

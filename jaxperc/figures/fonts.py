@@ -23,10 +23,16 @@ def _installed() -> dict[str, str]:
     for path in set(font_manager.findSystemFonts()) - {font.fname for font in manager.ttflist}:
         with suppress(Exception):
             manager.addfont(path)
+    upright = (font for font in manager.ttflist if font.style == "normal")
     fonts = sorted(
-        manager.ttflist, key=lambda font: ("Sans" not in font.name, font.name, font.fname)
+        upright,
+        key=lambda font: (font.weight not in (400, "normal"), "Sans" not in font.name, font.fname),
     )
-    return {font.name: font.fname for font in fonts if not font.name.startswith("Last Resort")}
+    files: dict[str, str] = {}
+    for font in fonts:
+        if not font.name.startswith("Last Resort"):
+            files.setdefault(font.name, font.fname)
+    return files
 
 
 def families_for(text: str, usual: tuple[str, ...]) -> list[str]:

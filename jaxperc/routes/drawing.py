@@ -48,7 +48,7 @@ def _trades(route: Route | WernerRoute) -> list[Trade]:
         Trade(links, [getattr(point, name) for point in route.frontier], label, scale, mark)
         for name, label, scale, mark in (
             ("fidelity", "Fidelity F", "linear", route.target_fidelity),
-            ("success", "Chance of success", "log", None),
+            ("success", "Chance of success", "log" if route.success < 0.05 else "linear", None),
             ("expected_pairs", "Expected pairs", "linear", None),
         )
     ]

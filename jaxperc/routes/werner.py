@@ -75,7 +75,7 @@ class WernerRoute(Report):
         "samples",
         "seed",
     )
-    COLUMNS: ClassVar = {"links": "d", "fidelity": ".6f", "success": ".2g", "expected_pairs": ".1f"}
+    COLUMNS: ClassVar = {"links": "d", "fidelity": ".6f", "success": ".3g", "expected_pairs": ".1f"}
 
     @property
     def _shortfall(self) -> float:

@@ -17,7 +17,7 @@ CPU_LANES, CACHED_LINKS = 64, 65536
 """More lanes than this, or more links over all lanes, would not stay in a core's cache."""
 GPU_THREADS, GPU_SHARE = 2, 0.3
 """The share of a GPU's memory for one search. Two are under way, and each has its problem too."""
-LANE_BYTES_PER_LINK = 512
+LANE_BYTES_PER_LINK = 192
 """A lane's state, and its share of the jobs that wait for it."""
 CGROUP = Path("/sys/fs/cgroup")
 

@@ -104,10 +104,13 @@ def test_classical_percolation_crosses_at_the_critical_point(lattice):
 def test_reproduce_draws_every_figure_with_an_overlay(tmp_path, monkeypatch):
     monkeypatch.setattr(published, "LATTICES", {"square:3": "three"})
     monkeypatch.setattr(reproduction, "SAMPLED", reproduction.Workload(2, 1, 2))
+    monkeypatch.setattr("jaxperc.sweeps.marks._searched", lambda *_: [(0.6499, "2S,2D")])
     (mean := tmp_path / "theirs" / "three" / "mean").mkdir(parents=True)
     for number, schmidt in enumerate((0.5, 0.6), 1):
         (mean / f"{number}_{schmidt}.out").write_text("1 0.5 3\n2 0.25 5\n")
-    paths = jaxperc.reproduce(tmp_path / "out", published=tmp_path / "theirs", progress=False)
+    paths = jaxperc.reproduce(
+        tmp_path / "out", method="paths", published=tmp_path / "theirs", progress=False
+    )
     assert len(paths) == 12
     assert all(path.stat().st_size > 5000 for path in paths)
     theirs = published.read(tmp_path / "theirs", "square:3", 0).mean("realization")

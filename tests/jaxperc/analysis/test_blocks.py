@@ -17,10 +17,10 @@ from jaxperc_topologies.sources import open_network
 KEPT = Path(__file__).parents[3] / "blocks"
 THRESHOLDS = {
     "square": 0.675,
-    "triangular": 0.741,
-    "diagonal-square": 0.799,
-    "full-honeycomb": 0.843,
-    "cubic": 0.747,
+    "triangular": 0.766,
+    "diagonal-square": 0.802,
+    "full-honeycomb": 0.844,
+    "cubic": 0.75,
 }
 
 

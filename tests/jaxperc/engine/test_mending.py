@@ -76,4 +76,4 @@ def test_a_protocol_may_be_nested_as_deeply_as_it_is_long():
     protocol = tidy(network, PURE, program, 0, [])
     value = carry_out(protocol, network, network.own_values, 0, rungs)[-1].value
     assert float(jaxperc.replay(protocol, 0.7)) == pytest.approx(value, abs=1e-6)
-    assert 0.675 < jaxperc.threshold(protocol) < 0.7
+    assert jaxperc.threshold(protocol) == pytest.approx(0.5**0.5)

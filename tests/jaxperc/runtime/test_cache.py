@@ -61,9 +61,9 @@ def test_no_cache(compilations, monkeypatch, place):
 
 
 def test_the_longest_unused_go_first(compilations, monkeypatch):
-    compilations(1)
+    compilations(5)
     monkeypatch.setattr(cache, "MOST_BYTES", 2.5 * next(cache.folder().iterdir()).stat().st_size)
-    assert [compilations(size) for size in (2, 1, 3, 1, 2)] == [True, False, True, False, True]
+    assert [compilations(size) for size in (6, 5, 7, 5, 6)] == [True, False, True, False, True]
 
 
 def test_processes_at_once_and_a_warm_one_agree_to_the_bit(tmp_path):

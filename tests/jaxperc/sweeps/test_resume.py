@@ -187,7 +187,8 @@ def test_a_chunk_goes_to_the_least_busy_device(monkeypatch):
     assert sorted(used) == ["a", "b"]
 
 
-def test_an_unfinished_run_of_format_1_resumes(tmp_path):
+def test_an_unfinished_run_of_format_1_resumes(tmp_path, monkeypatch):
+    monkeypatch.setattr("jaxperc.sweeps.marks._searched", lambda *_: [])
     shutil.copytree(FIXTURES / "format-1", tmp_path, dirs_exist_ok=True)
     stored = json.loads((tmp_path / "run.json").read_text())
     before = jaxperc.load(tmp_path)

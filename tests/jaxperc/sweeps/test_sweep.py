@@ -77,7 +77,7 @@ def test_chunk_size_changes_no_number(method, samples):
 
 
 def test_entanglement_never_rises_and_integrity_holds():
-    results = sweep(lambdas="0.6:0.85:6", pairs=1, min_integrity=0.4)
+    results = sweep(lambdas="0.6:0.85:6", min_integrity=0.4)
     assert float(results["entanglement"].diff("lambda").max()) <= 1e-13
     assert float(results["integrity"].min()) >= 0.4
 
