@@ -21,7 +21,7 @@ from jaxperc_topologies.sources import open_network
 
 Check = tuple[bool | None, str]
 
-REALIZATIONS, RECORDED_REALIZATIONS = 24, 4000
+REALIZATIONS, RECORDED_REALIZATIONS = 24, 8000
 
 
 def engine() -> Iterator[Check]:

@@ -248,7 +248,7 @@ def _processor() -> str:
 def main(parts: tuple[str, ...]) -> None:
     # This process must leave the GPU's memory to the ones that it times.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
-    print(f"jaxperc on {devices.describe(devices.select())}, JAX {jax.__version__}")
+    print(f"jaxperc on {devices.describe(devices.workers())}, JAX {jax.__version__}")
     print(f"Baseline on {numba.get_num_threads()} cores of {_processor()}", flush=True)
     OUT.mkdir(exist_ok=True)
     missed = False

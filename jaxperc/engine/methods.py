@@ -171,7 +171,7 @@ def _refuse_werner(model: Model, what: str) -> None:
 
 class Paper(Method):
     usual_samples = 600
-    chunk_routes = 808
+    chunk_routes = 202
     most_samples = 5000
     """Every two samples are tried together, which takes a table of samples²."""
     MAX_NODES, MAX_ROUTE_TABLE = 2500, 10_000_000
@@ -196,9 +196,7 @@ class Paper(Method):
         local, nodes = layout.local_tables(self.network), np.arange(len(self.network.nodes))
         distance = distances.hops_from(distances.adjacency(self.network), nodes).astype(np.int16)
         words, stops = int(local.slot.max()) // 32 + 1, HOPS_PER_DISTANCE * int(distance.max()) + 1
-        solver = paper.Walking(
-            2 * capacity.lanes, capacity.memory, keeps_programs, self.samples, words, stops
-        )
+        solver = paper.Walking(*capacity, keeps_programs, self.samples, words, stops)
         return Plan(solver, paper.Tables._make((self.graph, local, distance)), self.network.links)
 
 

@@ -71,12 +71,19 @@ def next_chunk(
     networks = np.cumsum((np.diff(groups[:, :2], axis=0, prepend=-1) != 0).any(axis=1))
     fits = (index - index[0] == np.arange(len(index))) & (networks <= room.networks)
     groups = groups[: max(np.sum(fits & (np.cumsum(study.sizes(groups)) <= pairs)), 1)]
-    ends, size = list[np.ndarray](), study.group_size
-    for realization, _, distance, block in groups.tolist():
-        if block == 0 or not ends:
-            drawn = table.draw(study.distances[distance], realization)
-        ends.append(drawn[block * size : (block + 1) * size])
-    return Chunk(int(index[0]), groups, np.concatenate(ends), room)
+    sizes = study.sizes(groups)
+    realization, _, distance, block = np.repeat(groups, sizes, axis=0).T
+    place = (
+        block * study.group_size
+        + np.arange(len(block))
+        - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    )
+    ends = np.empty((len(block), 2), np.int32)
+    for own in np.unique(distance):
+        here = np.flatnonzero(distance == own)
+        realizations, row = np.unique(realization[here], return_inverse=True)
+        ends[here] = table.draws(study.distances[own], realizations)[row, place[here]]
+    return Chunk(int(index[0]), groups, ends, room)
 
 
 def _smaller(room: Room, study: Study, error: BaseException) -> Room:

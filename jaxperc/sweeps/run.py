@@ -5,7 +5,7 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from importlib import import_module
@@ -34,6 +34,7 @@ from jaxperc_topologies.sources import Source
 if TYPE_CHECKING:
     import xarray as xr
 
+TRACING_SECONDS = 8
 FIRST_ESTIMATE = 10
 """An error bar from fewer realizations than this is too rough to stop on."""
 
@@ -120,9 +121,12 @@ def _announcement(study: Study, pool: Pool) -> str:
 
 def _prepare_saving(study: Study, folder: Path, device: jax.Device) -> Marks:
     """Do, while the chunks run, the slow parts of saving that need no results."""
-    found = marks(study, folder, device)
-    import_module("jaxperc.sweeps.results").warm_up()
-    return found
+    with Threads(1) as thread:
+        found = thread.submit(marks, study, folder, device)
+        # Imports would slow the tracing of a kernel, but cost nothing while it compiles.
+        wait([found], TRACING_SECONDS)
+        import_module("jaxperc.sweeps.results").warm_up()
+        return found.result()
 
 
 def sweep(

@@ -24,6 +24,7 @@ from jaxperc.sweeps.study import FORMAT_VERSION, Study
 from jaxperc_topologies.errors import InputError
 
 RUN, CHUNKS, LOCK, RESULTS, SUMMARY = "run.json", "chunks", ".lock", "results.nc", "summary.csv"
+MOST_COMPRESSED = 4 * 2**20
 
 Marks = list[tuple[float, str]]
 """The threshold and the failing strategy of each transition."""
@@ -92,11 +93,9 @@ def sole_writer(folder: Path) -> Iterator[None]:
 
 def write_chunk(folder: Path, study: Study, sums: Sums) -> None:
     content = io.BytesIO()
-    # What np.savez_compressed writes, at a level that keeps up with a GPU.
-    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        for name, value in (sums._asdict() | {"study": study.fingerprint}).items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
-                np.save(file, value)
+    # Only a GPU makes large chunks, and it would have to wait for their compression.
+    save = np.savez if sums.sums.nbytes > MOST_COMPRESSED else np.savez_compressed
+    save(content, study=study.fingerprint, **sums._asdict())
     (folder / CHUNKS).mkdir(exist_ok=True)
     write_atomically(folder / CHUNKS / f"{sums.first:012}.npz", content.getvalue())
 

@@ -147,6 +147,10 @@ def test_refusals(read, content, message):
         read(content)
 
 
+def test_a_very_long_name_takes_no_time_to_tell_from_a_number(read):
+    assert read("a 0." + "9" * 100_000 + "x\nb a\n").links == 2
+
+
 def test_opposite_rows_keep_the_worse_value_unless_a_flag_keeps_both(read):
     table = "source,target,{}\na,b,0.6\nb,a,0.7\nb,c,0.8\nc,b,0.8\nc,d,0.9\nd,c,0.9\n"
     merged = read(table.format("lambda"))

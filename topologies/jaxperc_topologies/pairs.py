@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from jaxperc_topologies import distances as hops
 from jaxperc_topologies.arrays import Ints
+from jaxperc_topologies.choices import choices
 from jaxperc_topologies.errors import InputError, listing
 from jaxperc_topologies.network import Network
 
@@ -85,9 +86,14 @@ class PairTable:
         """The share of all pairs at this distance that one draw covers. Zero if it is not known."""
         return self.drawn(distance) / len(self._pairs[distance]) if self._is_complete else 0.0
 
+    def draws(self, distance: int, realizations: NDArray[np.integer]) -> Ints:
+        """[realizations, pairs, 2]"""
+        pairs, count = self._pairs[distance], self.drawn(distance)
+        if count == len(pairs):
+            return np.broadcast_to(pairs, (len(realizations), count, 2))
+        return pairs[
+            choices(self._seed, realizations.astype(np.int64), distance, len(pairs), count)
+        ]
+
     def draw(self, distance: int, realization: int) -> Pairs:
-        pairs = self._pairs[distance]
-        if self.drawn(distance) == len(pairs):
-            return pairs
-        rng = np.random.default_rng([self._seed, realization, distance])
-        return pairs[rng.choice(len(pairs), self.drawn(distance), replace=False)]
+        return self.draws(distance, np.array([realization]))[0]

@@ -24,7 +24,7 @@ def check_ends(links: Sequence[LinkRecord]) -> None:
     if 2 * sum(link.source == link.target for link in links) > len(links) > 3:
         raise unreadable("no table of links: in most rows the first two fields are equal")
     measured = any(
-        re.fullmatch(r"[-+]?\d*[.,]\d*[1-9]\d*(e[-+]?\d+)?", cell) for cell in near | far
+        re.fullmatch(r"[-+]?\d*+[.,]0*+[1-9]\d*+(e[-+]?\d+)?", cell) for cell in near | far
     )
     if measured and all(map(is_number, far)) and 2 * len(near & far) < min(len(near), len(far)):
         raise unreadable(NODE_TABLE)
