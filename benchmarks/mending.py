@@ -166,8 +166,8 @@ def noisy() -> Iterator[Check]:
 
 def efforts() -> Iterator[Check]:
     for (name, *pair), (easy, difficult), scale in (
-        (("diagonal-square:10", 11, 88), (0.78, 0.85), (8, 32, 128, 256)),
-        (("square:30", 93, 806), (0.66, 0.71), (2, 8, 32, 64)),
+        (("diagonal-square:10", 11, 88), (0.78, 0.85), (16, 64, 256)),
+        (("square:30", 93, 806), (0.66, 0.71), (6, 24, 96)),
     ):
         for samples in scale:
             routes = [

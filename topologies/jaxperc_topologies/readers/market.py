@@ -55,7 +55,9 @@ def read_market(text: str) -> Records:
     field = field if field == "pattern" else "real"
     plain = f"%%MatrixMarket matrix {layout} {field} {symmetry}\n{' '.join(sizes.split())}\n{body}"
     try:
-        matrix = sparse.coo_array(mmread(io.BytesIO(plain.replace("+", "").encode())))
+        matrix = sparse.coo_array(
+            mmread(io.BytesIO(plain.replace("+", "").encode()), spmatrix=False)
+        )
     except (ValueError, OverflowError) as error:
         raise InputError(f"this is not a valid Matrix Market file: {error}") from None
     kept = (matrix.data != 0) & ((matrix.row <= matrix.col) | (symmetry == "general"))
