@@ -45,7 +45,7 @@ def engine() -> Iterator[Check]:
 
     lowered = jax.jit(jax.vmap(realization)).lower(*arguments)
     for name, options in (("without", {}), ("with", own.compiler_options)):
-        compiled = lowered.compile(options)  # type: ignore[arg-type]
+        compiled = lowered.compile(options)
         start = time.perf_counter()
         curves = np.asarray(compiled(*arguments))
         share = curves.size / (time.perf_counter() - start) / rate

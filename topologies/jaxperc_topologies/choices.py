@@ -25,7 +25,7 @@ def _hasher(constant: int, factor: int) -> Callable[[Words], Words]:
         words = words ^ np.uint32(constant)
         constant = constant * factor % 2**32
         words = words * np.uint32(constant)
-        return words ^ (words >> 16)
+        return words ^ (words >> np.uint32(16))
 
     return hashed
 
@@ -33,7 +33,7 @@ def _hasher(constant: int, factor: int) -> Callable[[Words], Words]:
 def _stream(seed: int, a: Numbers, b: Numbers) -> Iterator[Numbers]:
     """The generators' 32-bit outputs."""
     own = [seed % 2**32, seed >> 32] if seed >> 32 else [seed]
-    entropy = [(0 * a + word).astype(np.uint32) for word in (*own, a, b, 0)[:4]]
+    entropy = [np.full(len(a), word, np.uint32) for word in (*own, a, b, 0)[:4]]
     hashed = _hasher(0x43B0D7E5, 0x931E8875)
     pool = list(map(hashed, entropy))
     for source, target in permutations(range(4), 2):

@@ -18,7 +18,7 @@ class Dice:
 
     def between(self, low: ArrayLike, high: ArrayLike) -> Real:
         """Evenly in the logarithm."""
-        return low * jnp.exp(jnp.log(jnp.divide(high, low)) * self.uniform())
+        return jnp.exp(jnp.log(jnp.divide(high, low)) * self.uniform()) * low
 
     def chance(self, share: ArrayLike) -> Mask:
         return jnp.less(self.uniform(), share)

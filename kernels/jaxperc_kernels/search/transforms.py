@@ -50,7 +50,7 @@ def foldable(search: Search) -> Search:
         if split := next((own for own in placed if any(own.spec[:1])), None):
             spec = PartitionSpec(split.spec[0])
             full = jax.sharding.reshard(full, NamedSharding(split.mesh, spec))
-            run = jax.shard_map(run, mesh=split.mesh, in_specs=spec, out_specs=spec)  # type: ignore[assignment]
+            run = jax.shard_map(run, mesh=split.mesh, in_specs=spec, out_specs=spec)
         found = run(*full)
         return found, jax.tree.map(lambda _: True, found)
 
