@@ -35,6 +35,10 @@ def links(network):
     [
         ("0 1 0\n1 0 1\n0 1 0\n", "0-1 1-2"),
         ("0 1\n1 0\n", "0-1"),
+        ("```csv\n,a,b\na,0,1\nb,1,0\n```\n", "a-b"),
+        ("0,1,0,\n1,0,1,\n0,1,0,\n", "0-1 1-2"),
+        ("0.0,1.0,2.0\na,b,0.6\n", "a-b"),
+        ("0E+00 1\n1E+00 2\n", "0-1 1-2"),
         ("0,1,0\n0,0,1\n1,1,0\n", "0-1 0-2 1-2"),
         ("3\n0 1 0\n1 0 1\n0 1 0\n", "0-1 1-2"),
         ("a,b,c\n0,1,0\n1,0,1\n0,1,0\n", "a-b b-c"),
@@ -135,6 +139,7 @@ def test_readings(read, content, expected):
         ("*Vertices 2\n*Edges\n1 2\n*Vertices 2\n", "several networks"),
         ("graph { a -- b } graph { c -- d }", "several networks"),
         ("#\n", "only comments"),
+        ("Target,Type,lambda\na,Directed,0.6\n", "which two columns"),
         (b"%PDF-1.4", "PDF"),
         (gzip.compress(b"a b\n", mtime=0)[:-5], "cut short"),
         (gzip.compress(b"a b\n" * 2**18, mtime=0) * 101, "100 MiB"),

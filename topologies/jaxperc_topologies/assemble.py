@@ -15,6 +15,8 @@ from jaxperc_topologies.options import ReadOptions
 from jaxperc_topologies.records import Records, attribute
 from jaxperc_topologies.values import Columns, link_values
 
+MOST_COMPARED = 20_000
+
 
 def _node_names(records: Records) -> tuple[list[str], dict[str, tuple[str, ...]]]:
     """A distinct name for each node. Nodes that share a label become `label#id`."""
@@ -63,6 +65,11 @@ def assemble(name: str, records: Records, options: ReadOptions) -> Network:
     if repeated:
         examples = listing([repr(group[0]) for group in repeated.values()])
         notes.append(f"Nodes that share a label stay apart, named by label and id: {examples}.")
+    spellings = defaultdict(list)
+    for own in names if len(names) <= MOST_COMPARED else ():
+        spellings[unicodedata.normalize("NFKC", own).casefold().rstrip(".")].append(repr(own))
+    if alike := [" and ".join(group) for group in spellings.values() if len(group) > 1]:
+        notes.append(f"Names that are spelt almost alike are different nodes: {listing(alike)}.")
     if loops := [names[index[link.source]] for link in records.links if link.source == link.target]:
         notes.append(f"Dropped {len(loops)} self-loop(s), at {listing(loops)}.")
     links = [link for link in records.links if link.source != link.target]

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.numbers import is_number
+from jaxperc_topologies.numbers import is_number, parse_number
 from jaxperc_topologies.readers.foreign import unreadable
 from jaxperc_topologies.readers.rows import WHITESPACE, Row, split_rows
 from jaxperc_topologies.records import plain
@@ -116,12 +116,13 @@ def _named(rows: list[Row], at: int) -> Header | None:
 def _numbered(cells: list[str], below: list[list[str]]) -> bool:
     """Whether the row is the numbers of its columns, as pandas writes them, and no link."""
     skip = int(not cells[0])
-    if (
-        cells[skip:] != [str(number) for number in range(len(cells) - skip)]
-        or len(cells) < 2 + skip
-    ):
+    numbers = [parse_number(cell, False) if is_number(cell) else None for cell in cells[skip:]]
+    if numbers != list(range(len(cells) - skip)) or len(cells) < 2 + skip:
         return False
-    whole = [[cell.isdecimal() for cell in other] for other in below]
+    whole = [
+        [is_number(cell) and parse_number(cell, False) % 1 == 0 for cell in other]
+        for other in below
+    ]
     unlike = any(
         not any(row[column : column + 1] == [True] for row in whole) for column in range(len(cells))
     )
@@ -157,7 +158,8 @@ def _guessed(rows: list[Row], at: int) -> Header | None:
         return None
     if not valued and {cells[column] for column in others[:2]} & (first | second):
         return None
-    if len(others) > 2 and (valued or len(others) > 3):
+    lone = {names[column] for column in others} & {"source", "target", "from", "to"}
+    if len(lone) == 1 or (len(others) > 2 and (valued or len(others) > 3)):
         raise InputError(
             f"row {rows[at].number} does not say which two columns are the ends of a link. "
             "Name them source and target."

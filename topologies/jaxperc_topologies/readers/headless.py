@@ -185,12 +185,10 @@ def read_headless(rows: list[Row], delimiter: str) -> Records:
         for number, cells in data
     ]
     check_ends(links)
-    if (
-        len(data[0].cells) > 3
-        and len(data) > 2
-        and {c for row in data for c in row.cells} <= {"0", "1", "-1"}
-    ):
-        raise unreadable("a matrix that is not square, and so no adjacency matrix")
+    cells = [cell for row in data[:200] for cell in row.cells]
+    bits = sum(cell in ("0", "1", "-1") for cell in cells)
+    if len(data[0].cells) > 3 and len(data) > 2 and bits > 0.9 * len(cells):
+        raise unreadable("a matrix that is not square or not all numbers, so no adjacency matrix")
     return of_links(
         links,
         ["There is no header, so the first two columns are the ends of each link.", *notes],

@@ -168,6 +168,14 @@ def _reading(lines: list[_Line], header: list[str] | None, labelled: bool) -> Re
 
 def read_matrix(text: str, delimiter: str) -> Records | None:
     """None if the text is not shaped like a matrix."""
+    first, count = text.lstrip("\n").partition("\n")[0], text.strip().count("\n") + 1
+    # A delimiter that ends every row, and would make them too long, is no blank cell.
+    if (
+        delimiter != " "
+        and first.count(delimiter) >= count
+        and text.count(f"{delimiter}\n") == count
+    ):
+        text = text.replace(f"{delimiter}\n", "\n")
 
     def rows() -> Iterator[Row]:
         every = iterate_rows(text, delimiter, keep_empty=True)

@@ -26,9 +26,11 @@ class Row(NamedTuple):
 
 
 def tidied(text: str) -> str:
-    """Without invisible characters, and without the rules of a Markdown or boxed table."""
+    """Without invisible characters, or the fences or rules of a Markdown or boxed table."""
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    if text.lstrip().startswith("```"):
+        text = re.sub(r"(?m)^```\w*[ \t]*$", "", text)
     if not _RULE.search(text, 0, 4096):
         return text
     return re.sub(r"(?m)^[ \t]*\|(.*)\|[ \t]*$", r"\1", _RULE.sub("", text))

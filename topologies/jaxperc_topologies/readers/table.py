@@ -7,7 +7,7 @@ from itertools import islice
 from jaxperc_topologies.cells import unprotect
 from jaxperc_topologies.errors import InputError
 from jaxperc_topologies.limits import MAX_LINKS, check_size
-from jaxperc_topologies.numbers import is_number
+from jaxperc_topologies.numbers import is_number, parse_number
 from jaxperc_topologies.readers import lists
 from jaxperc_topologies.readers.header import (
     END_NAMES,
@@ -87,11 +87,14 @@ def _headed(
 
 def _with_whole_names(records: Records) -> Records:
     """A column that went through floats writes 3.0 for the node that the other calls 3."""
-    columns = [{str(link[end]) for link in records.links} for end in (0, 1)]
-    floats = [all(re.fullmatch(r"-?\d+[.,]0+", name) for name in names) for names in columns]
-    if sum(floats) != 1 or not all(re.fullmatch(r"-?\d+", name) for name in columns[floats[0]]):
+    spelt = [str(node) for node in records.nodes]
+    plain_ones = sum(bool(re.fullmatch(r"-?[0-9]+", name)) for name in spelt)
+    if plain_ones in (0, len(spelt)) or not all(map(is_number, spelt)):
         return records
-    name = {node: re.split("[.,]", str(node))[0] for node in records.nodes}
+    numbers = [parse_number(name, "," in name) for name in spelt]
+    if not all(number % 1 == 0 and abs(number) < 2**53 for number in numbers):
+        return records
+    name = {node: str(int(number)) for node, number in zip(records.nodes, numbers, strict=True)}
     links = [
         link._replace(source=name[link.source], target=name[link.target]) for link in records.links
     ]
