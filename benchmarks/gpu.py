@@ -8,6 +8,7 @@ on until every lane is done, a GPU's many lanes are taken to meet the CPU's wors
 import math
 import os
 import re
+import shutil
 import subprocess
 import sys
 from collections import defaultdict
@@ -195,9 +196,10 @@ def model() -> Iterator[tuple[bool | None, str]]:
             "--target",
             str(PLUGIN),
         ]
-        subprocess.run(
-            [*pip, *packages, "nvidia-cuda-nvcc>=13,<14", "nvidia-nvvm>=13,<14"], check=True
+        packages += (
+            [] if shutil.which("ptxas") else ["nvidia-cuda-nvcc>=13,<14", "nvidia-nvvm>=13,<14"]
         )
+        subprocess.run([*pip, *packages], check=True)
     settings = {"JAX_PLATFORMS": "cpu", "PYTHONPATH": os.pathsep.join([str(PLUGIN), "."])}
     found = python("import json, benchmarks.gpu as g; print(json.dumps(g.estimate()))", settings)
     idle, steps = found["launches"] * LAUNCH + found["waits"] * WAIT, found["steps"]
