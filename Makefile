@@ -3,10 +3,10 @@ NEWEST ?= $(shell for v in 15 14 13 12; do python3.$$v -c '' 2>/dev/null && echo
 PYTEST := -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 BIN := .venv/bin
 
-.PHONY: help install demo test lint compat compat-lowest compat-newest bench quality wheel
+.PHONY: help install demo test test-all lint compat compat-lowest compat-newest bench quality wheel
 
 help:
-	@echo "make demo | test | lint | compat | bench | quality [PUBLISHED=folder] | wheel | install"
+	@echo "make demo | test | test-all | lint | compat | bench | quality [PUBLISHED=folder] | wheel | install"
 
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit("jaxperc needs Python 3.11 or later. Try: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
@@ -25,6 +25,9 @@ demo: .venv/installed
 	@echo "Open out/demo/connectivity.png"
 
 test: .venv/installed-dev
+	$(BIN)/python $(PYTEST) -m "not slow"
+
+test-all: .venv/installed-dev
 	$(BIN)/python $(PYTEST)
 
 lint: .venv/installed-dev

@@ -10,6 +10,7 @@ from jaxperc_topologies.sources import open_network
 DIAGONAL = "diagonal-square:10"
 
 
+@pytest.mark.slow
 def test_the_batched_heuristic_and_the_baseline_match_the_published_values():
     """At distance 8, the authors' files have N = 29.3 at λ = 0.685, and E = 0.472 at λ = 0.8."""
     network, grid = open_network(DIAGONAL), np.array([0.685, 0.8])
@@ -26,6 +27,7 @@ def test_the_batched_heuristic_and_the_baseline_match_the_published_values():
         assert links[0] == pytest.approx(29.3, rel=0.06)
 
 
+@pytest.mark.slow
 def test_the_default_search_beats_the_published_far_pairs_of_the_honeycomb(outside_data):
     far = [17, 18, 19]
     ours = jaxperc.sweep("honeycomb:6", distances=far, progress=False).isel(

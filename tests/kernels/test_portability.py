@@ -32,6 +32,7 @@ def lowered_for_cuda(monkeypatch, name, call):
 
 
 @pytest.mark.parametrize("method", ["grow", "paper", "paths", "classical"])
+@pytest.mark.slow
 def test_a_chunk(monkeypatch, method):
     options = {"method": method, "sigmas": 0.07, "samples": 200, "progress": False}
     text = lowered_for_cuda(monkeypatch, "chunk_sums", lambda: jaxperc.sweep("flower:3", **options))

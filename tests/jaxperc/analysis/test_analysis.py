@@ -52,6 +52,7 @@ def test_a_malformed_strategy_shows_the_forms(text):
         jaxperc.thresholds(text)
 
 
+@pytest.mark.slow
 def test_phases_find_the_papers_transitions():
     lattice, count = "full-honeycomb:6", 7
     found = jaxperc.phases(lattice, pairs=6, samples=80, min_share=0.05).to_dict()

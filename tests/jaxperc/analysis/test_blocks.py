@@ -135,6 +135,7 @@ def test_exit_statuses(tmp_path):
     assert [cli("prove", "--check", path).returncode for path in paths] == [0, 1, 2]
 
 
+@pytest.mark.slow
 def test_a_short_search_beats_the_papers_threshold(tmp_path):
     proof = jaxperc.prove("diagonal-square", samples=8, plot=tmp_path / "block.png", progress=False)
     assert proof.threshold > 0.76

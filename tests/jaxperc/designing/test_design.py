@@ -57,6 +57,7 @@ def test_upgrade_only_under_disorder():
     assert result.after > max(result.before, result.even)
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_the_csv_and_read_back(tmp_path):
     names = ("=1+1", "-5", "'@x", "# a, b")
     design(

@@ -134,6 +134,7 @@ def test_the_disorder_has_its_mean_and_its_derivative(paths):
     )
 
 
+@pytest.mark.slow
 def test_sharding_over_devices():
     code = """
 import jax, numpy as np, jaxperc

@@ -112,6 +112,7 @@ def test_frontier_is_the_exact_one():
 
 
 @pytest.mark.parametrize(("method", "samples"), [("grow", 80), ("paper", 30), ("paths", 1)])
+@pytest.mark.slow
 def test_sweep_values_replay_on_a_graph_with_hubs(method, samples):
     graph = nx.MultiGraph(nx.barabasi_albert_graph(45, 2, seed=1))
     graph.add_edges_from([(0, node) for node in range(1, 40)])
@@ -150,6 +151,7 @@ def test_a_trunk_that_comes_back_to_a_node_loses_its_loop():
     assert tidy(network, PURE, program, 0, []).program == (first, others[-1], SWAP)
 
 
+@pytest.mark.slow
 def test_karate_club_beats_published_multipath():
     assert np.greater(karate_means("grow"), np.add(list(KARATE.values()), 0.05)).all()
 

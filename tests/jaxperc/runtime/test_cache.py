@@ -66,6 +66,7 @@ def test_the_longest_unused_go_first(compilations, monkeypatch):
     assert [compilations(size) for size in (6, 5, 7, 5, 6)] == [True, False, True, False, True]
 
 
+@pytest.mark.slow
 def test_processes_at_once_and_a_warm_one_agree_to_the_bit(tmp_path):
     command = [sys.executable, "-m", "jaxperc", "route", "square:3", "0", "8", "--json"]
     command += ["--lambda=0.8", "--sigma=0.07", "--method=paths"]

@@ -233,6 +233,7 @@ def test_a_users_law_resumes_and_no_other_does(tmp_path):
             sweep(disorder=law, **options)
 
 
+@pytest.mark.slow
 def test_four_devices(tmp_path):
     # Every device compiles for itself, so this takes the method that compiles fastest, at one λ,
     # where the figures need no search for marks.
@@ -286,6 +287,7 @@ def test_werner_states_and_a_users_law_on_dask(dask):
     assert same(sweep(scheduler=dask, **options), sweep(**options))
 
 
+@pytest.mark.slow
 def test_workers_that_pass_their_memory_limit(dask, capsys):
     from distributed import WorkerPlugin
 

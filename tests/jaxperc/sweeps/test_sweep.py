@@ -97,6 +97,7 @@ def test_classical_leaves_link_counts_empty(tmp_path):
     } == {("", "", True)}
 
 
+@pytest.mark.slow
 def test_error_bars_are_honest():
     options = {"lambdas": 0.7, "sigmas": 0.07, "pairs": 2, "distances": 2, "method": "paths"}
     truth = sweep(realizations=2000, seed=10**6, **options)["connectivity_mean"].item()
