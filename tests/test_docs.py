@@ -92,6 +92,7 @@ def test_the_wheel_runs_a_sweep_outside_the_checkout(tmp_path):
     assert (tmp_path / "run" / "connectivity.png").exists()
 
 
+@pytest.mark.slow
 def test_a_program_for_the_first_release_runs_unchanged(tmp_path):
     program = ROOT / "tests" / "fixtures" / "program_for_0_1.py"
     assert subprocess.run([sys.executable, program], cwd=tmp_path).returncode == 0

@@ -102,6 +102,7 @@ def test_classical_percolation_crosses_at_the_critical_point(lattice):
     assert crossing(lattice, (6, 14), 4096) == pytest.approx(CRITICAL[lattice], abs=0.01)
 
 
+@pytest.mark.slow
 def test_reproduce_draws_every_figure_with_an_overlay(tmp_path, monkeypatch):
     monkeypatch.setattr(published, "LATTICES", {"square:3": "three"})
     monkeypatch.setattr(reproduction, "SAMPLED", reproduction.Workload(2, 1, 2))

@@ -50,6 +50,7 @@ def test_outputs(tmp_path):
     assert all(path.stat().st_size > 5000 for path in jaxperc.plot(tmp_path))
 
 
+@pytest.mark.slow
 def test_a_chain_has_closed_forms():
     results = jaxperc.sweep("chain:4", lambdas=[0.7], progress=False).squeeze()
     two = swapped(0.7, 0.7)
