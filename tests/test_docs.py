@@ -67,6 +67,7 @@ def test_every_command_has_a_function_with_its_options_and_defaults():
                 assert str(option.default) == str(defaults[option.name]), (name, option.name)
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_a_sweep_outside_the_checkout(tmp_path):
     pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-index"]
     subprocess.run(

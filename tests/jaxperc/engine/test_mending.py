@@ -39,6 +39,7 @@ def test_a_series_parallel_network_gives_its_full_reduction(seed):
     assert route.entanglement == pytest.approx(full, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_a_flower_with_links_added():
     graph, rng = nx.MultiGraph(open_network("flower:3").ends.tolist()), np.random.default_rng(0)
     graph.add_edges_from(rng.choice(len(graph), 2, replace=False).tolist() for _ in range(4))
@@ -49,6 +50,7 @@ def test_a_flower_with_links_added():
     assert route.entanglement > flower_entanglement(3, 2, 2, 0.82) - 0.02
 
 
+@pytest.mark.slow
 def test_mending_saves_links_that_fresh_growths_cannot(monkeypatch):
     def links():
         options = {"lambda_": 0.64, "sigma": 0.07, "samples": 16}

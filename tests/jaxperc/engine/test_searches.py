@@ -138,6 +138,7 @@ def test_sweep_values_replay_on_a_graph_with_hubs(method, samples):
         assert (tasks.distance == found.links[:, [0, -1]].T).all()
 
 
+@pytest.mark.slow
 def test_a_ring_longer_than_the_window_is_closed():
     route = jaxperc.route("chain:64,periodic", 0, 32, lambda_=0.515)
     assert (route.entanglement, route.links) == (1, 64)
