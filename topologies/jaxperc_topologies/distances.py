@@ -10,8 +10,8 @@ from jaxperc_topologies.network import Network
 
 NO_PATH = -1
 
-SMALL_WORLD = 40
-"""Up to this diameter, 64 searches at once cost about as much as one."""
+SMALL_WORLD, BATCH_COST = 40, 6
+"""Up to this diameter, 64 searches at once cost about as much as six single ones."""
 DIAMETER_BUDGET = 3e7
 """How many links the search for the diameter may visit in all."""
 
@@ -82,6 +82,8 @@ def diameter(matrix: csr_array) -> tuple[int, bool]:
         # Nodes far out raise the lower bound, and central ones lower the upper bounds.
         score = np.where(high > low, -low + degree / (degree.max() + 1) if turn % 2 else high, -1e9)
         if turn >= 4 and low.max() <= SMALL_WORLD:
+            if BATCH_COST * (turn - 4) * matrix.nnz > DIAMETER_BUDGET:
+                break
             _narrow_at_once(matrix, np.argsort(-score)[:64], low, high)
             continue
         hops = hops_from(matrix, _highest_in_each(component, score), min_only=True)
