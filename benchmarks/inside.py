@@ -13,14 +13,13 @@ import numpy as np
 
 import jaxperc
 from benchmarks.chunk import LATTICE, PAIRS, SIGMA, headline_chunk
+from benchmarks.report import Check
 from jaxperc.runtime import devices
 from jaxperc.runtime.kernel import Kernel
 from jaxperc.sweeps import chunks
 from jaxperc.sweeps.compute import Outcome
 from jaxperc_topologies.pairs import PairTable
 from jaxperc_topologies.sources import open_network
-
-Check = tuple[bool | None, str]
 
 REALIZATIONS, RECORDED_REALIZATIONS = 24, 8000
 

@@ -5,7 +5,6 @@ python -m benchmarks.mending [PART]...
 With no parts it runs them all. The release that it compares with comes from git.
 """
 
-import sys
 from collections.abc import Iterator
 
 import click
@@ -16,9 +15,8 @@ import jaxperc
 from benchmarks.cases import flower_entanglement, series_parallel
 from benchmarks.optimality import small_network
 from benchmarks.process import RELEASE, python, release
+from benchmarks.report import Check, report
 from jaxperc_topologies.sources import open_network
-
-Check = tuple[bool | None, str]
 
 HARD = {
     ("triangular:12", 14, 129): (0.68, 0.72, 0.75, 0.79),
@@ -192,12 +190,7 @@ PARTS = {part.__name__: part for part in (hard, reducible, sweeps, noisy, effort
 @click.command(help=__doc__)
 @click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
 def main(parts: tuple[str, ...]) -> None:
-    missed = False
-    for name in parts or PARTS:
-        for holds, finding in PARTS[name]():
-            print("    " if holds is None else "ok  " if holds else "MISS", finding, flush=True)
-            missed |= holds is not None and not holds
-    sys.exit(missed)
+    report(PARTS[name] for name in parts or PARTS)
 
 
 if __name__ == "__main__":

@@ -24,6 +24,7 @@ import numpy as np
 import jaxperc
 from benchmarks import baseline, files, gpu, inside, tradeoff
 from benchmarks.process import RELEASE, Process, empty_cache, in_turns, python, release, run
+from benchmarks.report import Check, report
 from jaxperc.engine.disorder import Law, drawer
 from jaxperc.paper.published import LATTICES
 from jaxperc.runtime import devices
@@ -35,8 +36,6 @@ SIGMA, REALIZATIONS, GRID = 0.07, 128, np.linspace(0.5, 1, 101)
 OUT = Path("out")
 
 Settings = dict[str, str]
-Check = tuple[bool | None, str]
-"""Whether a target holds, or None where there is none, and the finding."""
 
 
 def _sweep_arguments(lattice: str, realizations: int, out: str, *more: str) -> list[str]:
@@ -251,12 +250,7 @@ def main(parts: tuple[str, ...]) -> None:
     print(f"jaxperc on {devices.describe(devices.workers())}, JAX {jax.__version__}")
     print(f"Baseline on {numba.get_num_threads()} cores of {_processor()}", flush=True)
     OUT.mkdir(exist_ok=True)
-    missed = False
-    for name in parts or PARTS:
-        for holds, finding in PARTS[name]():
-            print("    " if holds is None else "ok  " if holds else "MISS", finding, flush=True)
-            missed |= holds is not None and not holds
-    sys.exit(missed)
+    report(PARTS[name] for name in parts or PARTS)
 
 
 if __name__ == "__main__":
