@@ -13,17 +13,17 @@ from jaxperc_kernels.search.default import Effort
 
 MOST_REDUCED = 10_000
 """Reduction takes a time in links²."""
-MENDED_LINKS, MENDED_SAMPLES = 600, 160
-"""Beyond either, mending gains more in a sweep than fresh growths do in the same time."""
-ROUTE_PACE, WIDEST, SLOWEST, FASTEST = 1 / 20_000, 40, 0.15, 10
+ROUTE_PACE, WIDEST, SLOWEST = 1 / 20_000, 40, 0.15
 """A route's generations of mending for each sample: this × links × (span + 10), within limits."""
 SWEEP_PACE = 0.012
 """The same for each pair of many, ÷ √links."""
-ENCORE_LINKS = 1500
-"""Up to this size a perfect route is found so soon that it can be mended twice as long."""
 STAGE = 400
 """Generations. Longer stages anneal better, and shorter ones share their finds sooner."""
 MOST_ORDERS = 48
+ROUTE_ROUNDS, SWEEP_ROUNDS = 1 / 16, 1 / 12
+"""A far pair's later rounds of windows, for each sample."""
+WINDOW_SAMPLES, WINDOW_GENERATIONS = 20, 10
+"""The effort in each window of a later round."""
 
 
 class Budget(NamedTuple):
@@ -35,7 +35,18 @@ def reduces(links: int, gone: int, has_blocks: bool, thorough: bool) -> bool:
     """Reduction removes `gone` links. With `has_blocks`, a pair may need only part of the rest."""
     if links <= SMALL_LINKS:
         return False
+    if links - gone > MOST_SUSPECTS and not thorough:
+        return False
     return gone >= 0.6 * links or (thorough and gone > SMALL_LINKS and has_blocks)
+
+
+def orders(samples: int, core: int, thorough: bool) -> int:
+    """The generations of a reduction."""
+    return (
+        min(4 * samples if thorough else 1 + samples // 20, MOST_ORDERS)
+        if core <= MOST_SUSPECTS
+        else 1
+    )
 
 
 def _rounds(samples: int, points: int) -> tuple[int, int]:
@@ -55,21 +66,44 @@ def width(samples: int, points: int) -> int:
     return max(power_of_two(max(_rounds(samples, points))), tuning.NARROWEST_ROUND)
 
 
-def budget(samples: int, points: int, links: int, span: int, core: int, thorough: bool) -> Budget:
-    first, later = _rounds(samples, points)
-    mends = thorough or links > MENDED_LINKS or samples > MENDED_SAMPLES
-    pace = SWEEP_PACE * math.sqrt(links)
-    encores = 0
-    if thorough and points == 1:
-        encores = links <= ENCORE_LINKS
-        pace = min(max(ROUTE_PACE * links * min(span + 10, WIDEST), SLOWEST), FASTEST)
-    work = mends * samples * pace
-    protocols = 4 if points > 1 else min(power_of_two(samples // 1024 + 1), 16)
+def _effort(
+    samples: int, rounds: tuple[int, int], stages: int, encores: int, generations: int
+) -> Effort:
+    return Effort._make(np.array([samples, *rounds, stages, encores, generations], np.int32))
+
+
+def _mending(work: float, protocols: int, points: int) -> tuple[int, int]:
+    """The stages, and the generations of each."""
     stages = math.ceil(work / protocols / (STAGE if points == 1 else STAGE // 50))
-    generations = math.ceil(work / protocols / max(stages, 1))
-    orders = min(4 * samples, MOST_ORDERS) if thorough else min(1 + samples // 20, MOST_ORDERS)
-    orders = orders if core <= MOST_SUSPECTS else 1
-    counts = np.array(
-        [samples, first, later, stages, encores * stages, generations, orders], np.int32
+    return stages, math.ceil(work / protocols / max(stages, 1))
+
+
+def for_many(samples: int, usual: int, points: int, links: int, thorough: bool) -> Budget:
+    """Fresh growths gain the most up to the `usual` effort. Mending sets in gradually beyond."""
+    protocols, mended = 4 if points > 1 else 1, samples if thorough else max(samples - usual, 0)
+    stages, generations = _mending(mended * SWEEP_PACE * math.sqrt(links), protocols, points)
+    return Budget(protocols, _effort(samples, _rounds(samples, points), stages, 0, generations))
+
+
+def _even_rounds(samples: int, width: int) -> tuple[int, int]:
+    first = min(samples, max(tuning.FIRST_SAMPLES, int(samples * tuning.FIRST_SHARE)), width)
+    return first, width
+
+
+def for_one(samples: int, links: int, span: int, width: int) -> Effort:
+    """For a route on a network that one window holds. A perfect one is mended twice as long."""
+    stages, generations = _mending(
+        samples * max(ROUTE_PACE * links * min(span + 10, WIDEST), SLOWEST), 1, 1
     )
-    return Budget(protocols, Effort._make(counts))
+    return _effort(samples, _even_rounds(samples, width), stages, stages, generations)
+
+
+def for_windows(
+    samples: int, points: int, width: int, thorough: bool
+) -> tuple[Effort, Effort, float]:
+    """The effort in a window of the first round and of a later one, and the later rounds."""
+    later = _effort(WINDOW_SAMPLES, (WINDOW_SAMPLES, width), 1, 0, WINDOW_GENERATIONS)
+    if thorough and points == 1:
+        return later, later, samples * ROUTE_ROUNDS
+    first = min(samples, tuning.FIRST_SAMPLES + 2)
+    return _effort(samples, (first, width), 0, 0, 0), later, samples * SWEEP_ROUNDS

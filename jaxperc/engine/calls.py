@@ -1,17 +1,16 @@
 """Call a search from the host, on all the threads that it may use."""
 
-from typing import Any
-
 import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxperc.engine.methods import Method
+from jaxperc.engine.method import Method
 from jaxperc.runtime import devices
-from jaxperc.runtime.kernel import Kernel
+from jaxperc.runtime.kernel import put
+from jaxperc.runtime.pieces import Pieces, padded
 from jaxperc.runtime.threads import Threads
 from jaxperc_kernels.batching.lanes import power_of_two
-from jaxperc_kernels.search.problem import NO_LIMIT, Found, Problem, Tasks, solve
+from jaxperc_kernels.search.problem import NO_LIMIT, Found, Problem, Tasks
 from jaxperc_topologies.arrays import Floats, Ints
 
 
@@ -27,11 +26,6 @@ def tasks_of(pairs: ArrayLike, seed: Ints, most_links: ArrayLike = NO_LIMIT) -> 
     return Tasks._make(column.astype(np.int32) for column in columns)
 
 
-def padded(rows: Any, size: int) -> Any:
-    """With rows of zeros, which as tasks are skipped."""
-    return jax.tree.map(lambda x: np.pad(x, [(0, size - len(x))] + [(0, 0)] * (x.ndim - 1)), rows)
-
-
 def search(
     method: Method,
     values: Floats,
@@ -44,15 +38,14 @@ def search(
     Each call takes `batch` tasks, or on a GPU more. That changes no result.
     """
     networks, points, links = values.shape
-    capacity = devices.capacity(workers[0], links)
-    solver, tables, room = method.plan(points, capacity, keeps_programs=True)
-    count = len(tasks.seed)
+    capacity, count = devices.capacity(workers[0], method.lane_links), len(tasks.seed)
     batch = min(
         batch * max(capacity.lanes // devices.CPU_LANES, 1),
         max(batch, power_of_two(count)),
     )
+    solver, tables, room = method.plan(points, capacity, keeps_programs=True)
     batch = max(min(batch, capacity.memory // solver.task_bytes(points, room)), 1)
-    # Padded here, so that small networks share a kernel.
+    # Padded here, so that networks share a kernel.
     values = np.pad(values, ((0, 0), (0, 0), (0, room - links)), constant_values=method.model.worst)
     imperfection = method.model.imperfection(values)
 
@@ -61,10 +54,11 @@ def search(
         own = imperfection
         if networks > 1:
             own, some = own[some.network], some._replace(network=np.arange(batch, dtype=np.int32))
-        problem = Problem._make((method.model.rules(), own, some.seed[: len(own)], some))
-        device = workers[first // batch % len(workers)]
-        return Kernel(solve, device, quick=method.is_quick, solver=solver, links=room)(
-            tables, problem
+        mine = workers if count <= batch else [workers[first // batch % len(workers)]]
+        placed, own = put((tables, own), mine[0])
+        problem = Problem(method.model.rules(), own, some.seed[: len(own)], some)
+        return jax.tree.map(
+            np.asarray, solver.staged(placed, problem, Pieces(mine, method.is_quick))
         )
 
     with Threads(len(workers)) as threads:

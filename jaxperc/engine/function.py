@@ -201,7 +201,7 @@ class Engine:
         return ((pairs >= 0) & (pairs < len(self.nodes))).all(axis=1) & (pairs[:, 0] != pairs[:, 1])
 
     def _searcher(self, points: int, dtype: np.dtype, programs: bool) -> transforms.Search:
-        capacity = devices.capacity(self._device, len(self.ends))
+        capacity = devices.capacity(self._device, self._method.lane_links)
         solver, tables, room = self._method.plan(points, capacity, programs)
         rules = self._model.rules(dtype)
         search_with: Callable[..., transforms.Search] = partial(

@@ -1,4 +1,4 @@
-"""The tables and shapes with which the searches see a network."""
+"""Tables that fit one small network closely, for searching many of its pairs."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import eye_array
 
-from jaxperc_kernels.batching.shortest import Graph
+from jaxperc.engine.frames import as_graph
 from jaxperc_kernels.search.growth.ears import MAX_WINDOW
 from jaxperc_kernels.search.growth.guide import Hops
 from jaxperc_kernels.search.growth.jobs import Shape
@@ -20,22 +20,18 @@ ROUTES, DETOURS = 5, 3
 WIDEST = 24
 """Guided walks leave out the many routes through a node with more links than this."""
 
-MENDED_ROWS, SPARE_ROWS = 1024, 32
+SPARE_ROWS = 32
 SLACK = 8
 """The room for a trunk's waypoints, beyond the longest shortest path."""
 STEPS_PER_ROW = 4
-WORK = 20_000_000
-"""The most steps × links for one growth, which bounds its time on a large network."""
 
 SMALL_NODES, SMALL_LINKS, SMALL_DEGREE = 16, 31, 12
 """Networks within this size are all padded to it, so that they share their compiled kernels."""
-STANDARD_SIZES, STANDARD_WIDTH = ((32, SMALL_LINKS), (64, 127)), 4
-"""For single routes, where mending stands in for guided walks, these nodes and links are shared."""
 
 
 class Layout(NamedTuple):
-    graph: Graph
-    hops: Hops | None
+    table: tables.Neighbours
+    hops: Hops
     shape: Shape
     links: int
     """The network's links, and any that pad it."""
@@ -68,51 +64,22 @@ def all_rows(network: Network) -> int:
 
 def for_mending(network: Network, shape: Shape, least_rows: int) -> Shape:
     """Mended protocols grow larger than fresh ones, and a trial needs spare rows."""
-    rows = min(
-        all_rows(network), max(least_rows, min(MENDED_ROWS, network.links * 5 // 4), shape.rows)
-    )
+    rows = min(all_rows(network), max(network.links * 5 // 4, least_rows))
     return shape._replace(rows=max(-(-rows // 32) * 32, shape.rows) + SPARE_ROWS)
 
 
-def _shape(network: Network, thorough: bool) -> Shape:
+def _shape(network: Network) -> Shape:
     span = distances.outskirts(distances.adjacency(network))[1]
-    rows = min(
-        all_rows(network),
-        max(192, 16 * span, min(network.links * 9 // 16, 512)) * (2 if thorough else 1),
-    )
-    rows, longest = -(-rows // 32) * 32, 2 * span + SLACK
-    steps = min(STEPS_PER_ROW * rows, max(WORK // network.links, 2 * longest))
-    return Shape(rows, min(MAX_WINDOW, span // 2 + 4), longest, steps)
-
-
-def standard(network: Network) -> Layout | None:
-    """A layout of one of the standard sizes, if the network fits one."""
-    fitting = (
-        size
-        for size in STANDARD_SIZES
-        if len(network.nodes) <= size[0] and network.links <= size[1]
-    )
-    nodes, links = next(fitting, (0, 0))
-    if not links:
-        return None
-    node, link, owner = tables.neighbours(nodes, network.ends, STANDARD_WIDTH, links)
-    room = 0, 2 * links // STANDARD_WIDTH - len(owner)
-    graph = (
-        np.pad(node, ((0, 0), room)),
-        np.pad(link, ((0, 0), room), constant_values=links),
-        np.pad(owner, room),
-    )
-    shape = Shape(2 * (links + 1), MAX_WINDOW, nodes + SLACK, STEPS_PER_ROW * 2 * (links + 1))
-    routes = tables.local_routes(nodes, network.ends, WIDEST)
-    return Layout(Graph._make(graph), None, shape, links, _richness(routes))
+    rows = min(all_rows(network), max(192, 16 * span, network.links * 9 // 16))
+    rows = -(-rows // 32) * 32
+    return Shape(rows, min(MAX_WINDOW, span // 2 + 4), 2 * span + SLACK, STEPS_PER_ROW * rows)
 
 
 def _richness(routes: tables.LocalRoutes) -> float:
     return float(np.mean(np.bincount(routes.hop) > 1))
 
 
-def lay_out(network: Network, thorough: bool) -> Layout:
-    """`thorough` leaves room for larger protocols."""
+def lay_out(network: Network) -> Layout:
     nodes, links = len(network.nodes), network.links
     degree = tables.degrees(nodes, network.ends)
     routes = tables.local_routes(nodes, network.ends, WIDEST)
@@ -130,10 +97,10 @@ def lay_out(network: Network, thorough: bool) -> Layout:
     else:
         graph = tables.neighbours(nodes, network.ends)
         hop_graph = tables.neighbours(nodes, routes.hops)
-        shape = _shape(network, thorough)
+        shape = _shape(network)
     return Layout(
-        Graph._make(graph),
-        Hops._make((Graph._make(hop_graph), by_hop, detours)),
+        graph,
+        Hops._make((as_graph(hop_graph), by_hop, detours)),
         shape,
         links,
         _richness(routes),

@@ -82,14 +82,19 @@ def _blocks(network: Network, graph: Any, nodes: int) -> tuple[Ints, Ints, Ints]
     )
 
 
-def skeleton(network: Network, table: tables.Neighbours, links: int) -> Skeleton:
-    """For a graph's table, which may have room for more nodes and `links` than the network has."""
-    import networkx as nx
-
-    graph, nodes = nx.Graph(network.ends.tolist()), table.node.shape[1] - len(table.owner)
+def entries_in(network: Network, table: tables.Neighbours) -> Ints:
+    """For each link, the table's entry that leads to each of its ends."""
     entry = np.flatnonzero(table.link.ravel() < network.links)
     link, entries = table.link.ravel()[entry], np.zeros_like(network.ends)
     entries[link, (network.ends[link, 1] == table.node.ravel()[entry]).astype(int)] = entry
+    return entries
+
+
+def skeleton(network: Network, entries: Ints, nodes: int, links: int, orders: int) -> Skeleton:
+    """With room for so many nodes and links."""
+    import networkx as nx
+
+    graph = nx.Graph(network.ends.tolist())
     _, kind, count = np.unique(
         np.sort(network.ends), axis=0, return_inverse=True, return_counts=True
     )
@@ -101,4 +106,6 @@ def skeleton(network: Network, table: tables.Neighbours, links: int) -> Skeleton
         )
 
     others = entries, count[kind.ravel()] > 1, _suspicion(network, graph), block
-    return Skeleton._make((padded(network.ends, NONE), *map(padded, others), parent, span))
+    return Skeleton._make(
+        (padded(network.ends, NONE), *map(padded, others), parent, span, np.int32(orders))
+    )

@@ -146,17 +146,14 @@ def route(
     drawn = drawer(Law(law, model.span, net.links), mean[None], sigma, seed, workers[0])(0)
     hops = distances.hops_from(distances.adjacency(net), a)
     distance = int(hops[b])
-    chosen = kind(
-        net, model, int(samples or kind.route_samples(net.links, int(hops.max()))), thorough=True
-    )
+    effort = int(samples or kind.route_samples(net.links, int(hops.max())))
+    chosen = kind(net, model, effort, thorough=True, for_route=True, farthest=distance)
 
     def solve(limits: np.ndarray, effort: int) -> Found:
         task_seed = seeds.kernel_seed(seed, np.arange(len(limits)), limits)
         tasks = calls.tasks_of([[0, a, b, distance]], task_seed, limits)
-        half = max(chosen.samples // kind.route_parts, 1)
-        return calls.search(
-            replace(chosen, samples=effort, sized_for=half), drawn[None], tasks, workers, 1
-        )
+        own = chosen if effort == chosen.samples else replace(chosen, samples=effort)
+        return calls.search(own, drawn[None], tasks, workers, 1)
 
     facts = {"method": method, "seed": seed, "link_values": np.array(drawn[0])}
     with Threads(1) as thread:
@@ -167,7 +164,8 @@ def route(
         if distance == distances.NO_PATH:
             result = blank.result()
         else:
-            parts = min(kind.route_parts, chosen.samples)
+            # Windows keep all threads busy by themselves.
+            parts = 1 if chosen.is_cut else min(kind.route_parts, chosen.samples)
             limits = np.full(parts, calls.link_limit(distance, min_integrity))
             first = solve(limits, chosen.samples // parts)
             result = _best(blank.result(), chosen, first, solve, frontier)

@@ -60,6 +60,12 @@ def placement(device: jax.Device) -> jax.sharding.Sharding:
     return jax.sharding.make_single_device_sharding(device)
 
 
+def put(arrays: Any, device: jax.Device) -> Any:
+    """Move arrays that many calls share to the device."""
+    with jax.enable_x64(True):
+        return jax.device_put(arrays, device)
+
+
 class Signature(NamedTuple):
     function: Callable[..., Any]
     static: tuple[tuple[str, Hashable], ...]
@@ -145,11 +151,6 @@ class Kernel:
         self._function, self._device, self._quick = function, device, quick
         self._static = tuple(static.items())
 
-    def put(self, arrays: Any) -> Any:
-        """Move arrays that many calls share to the device."""
-        with jax.enable_x64(True):
-            return jax.device_put(arrays, self._device)
-
     def signature(self, *arguments: Any) -> Signature:
         leaves, structure = jax.tree.flatten(arguments)
         shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
@@ -166,9 +167,13 @@ class Kernel:
             meanwhile()
             ready.result()
 
-    def __call__(self, *arguments: Any) -> Any:
+    def on_device(self, *arguments: Any) -> Any:
+        """The call, with its results left where they are."""
         check_stop()
         with jax.enable_x64(True):
             results = _compiled(self.signature(*arguments))(*arguments)
             # Awaited here, so that running out of memory is this call's error and no later one's.
-            return jax.tree.map(np.asarray, jax.block_until_ready(results))
+            return jax.block_until_ready(results)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return jax.tree.map(np.asarray, self.on_device(*arguments))

@@ -18,8 +18,6 @@ from jaxperc_kernels.search import tuning
 from jaxperc_topologies.network import Network
 from jaxperc_topologies.pairs import PairTable
 
-USUAL_LINKS = 500
-"""The case that a method's `chunk_routes` is stated for."""
 VALUE_BYTES = 32
 """For each link at each point of a network: its value in the forms that search and replay read."""
 LEAST_NETWORKS = 8
@@ -30,7 +28,7 @@ def pairs_in_time(network: Network, settings: Settings) -> float:
     kind = METHODS[settings.method]
     effort = settings.samples / kind.sweep_samples(settings.link_model)
     routes = kind.cost_in_routes(len(settings.means(network))) * effort
-    return kind.chunk_routes / routes * min(USUAL_LINKS / network.links, 1)
+    return kind.chunk_routes / routes * kind.pace(network.links, max(settings.distances or (0,)))
 
 
 def room_for(study: Study, capacity: Capacity, pairs: int | None = None) -> Room:
@@ -46,7 +44,8 @@ def room_for(study: Study, capacity: Capacity, pairs: int | None = None) -> Room
     usual = min(in_time, memory / (each + 3 * 8 * SUMS * points))
     count = max(int(usual), study.group_size, min(pairs or 0, int(study.sizes(study.groups).sum())))
     per_network, groups = sum(study.drawn), sum(-(-n // study.group_size) for n in study.drawn)
-    in_memory = memory // 2 // (VALUE_BYTES * points * links)
+    is_undrawn = study.method.is_cut and study.law.kind == "truncated" and study.settings.lambdas
+    in_memory = memory // 2 // (VALUE_BYTES * points * (1 if is_undrawn else links))
     networks = max(min(max(power_of_two(count / per_network), LEAST_NETWORKS), in_memory), 1)
     # Sums are copied to the host whole, which matters only where chunks are large.
     groups = min(count, max(power_of_two(count * groups / per_network), 1024))
@@ -105,7 +104,7 @@ def run_chunks(
         return
     running: dict[Future[Sums], Chunk] = {}
     arrived: list[Sums] = []
-    room = room_for(study, pool.capacity(study.network.links), most_pairs)
+    room = room_for(study, pool.capacity(study.method.lane_links), most_pairs)
     left = int(study.sizes(study.groups[missing]).sum())
     while len(missing) or running or arrived:
         width, pairs = pool.width(), min(room.pairs, most_pairs or room.pairs)

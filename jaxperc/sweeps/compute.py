@@ -1,4 +1,4 @@
-"""One chunk of a sweep: a single compiled call, from keys and pairs to sums."""
+"""One chunk of a sweep, from keys and pairs to sums."""
 
 import threading
 from typing import Any, NamedTuple
@@ -9,16 +9,18 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxperc.engine.calls import link_limit, padded, tasks_of
+from jaxperc.engine.calls import link_limit, tasks_of
 from jaxperc.engine.disorder import Law, check_drawn, located, realization_key
 from jaxperc.runtime import seeds
 from jaxperc.runtime.devices import Capacity
-from jaxperc.runtime.kernel import Kernel
+from jaxperc.runtime.kernel import Kernel, put
+from jaxperc.runtime.pieces import Pieces, padded
 from jaxperc.sweeps.measures import terms
 from jaxperc.sweeps.study import Groups, Study
 from jaxperc_kernels.batching.loops import repeat, take
+from jaxperc_kernels.physics.disorder import Undrawn
 from jaxperc_kernels.physics.rules import Rules, imperfection_of
-from jaxperc_kernels.search.problem import Problem, Solver, Tasks, solve
+from jaxperc_kernels.search.problem import Found, Problem, Solver, Tasks, solve
 from jaxperc_topologies.arrays import Floats, Ints
 
 MARKED_PAIRS, MARKED_POINTS = 40, range(50, 129)
@@ -86,19 +88,30 @@ class Outcome(NamedTuple):
     """Those of the first MARKED_PAIRS tasks, for a search that keeps any."""
 
 
-def chunk_sums(ensemble: Ensemble, work: Work, *, law: Law, solver: Solver, links: int) -> Outcome:
-    def draw(realization: Array, index: Array) -> Array:
-        key = realization_key(ensemble.seed, realization)
-        return law(key, ensemble.mean, *take((ensemble.location, ensemble.sigma), index))
-
-    values = lax.optimization_barrier(jax.vmap(draw)(work.realization, work.sigma_index))
-    in_range = (values >= law.span[0]) & (values <= law.span[1])
-    imperfection = imperfection_of(
-        ensemble.rules, jnp.where(in_range, values, ensemble.rules.worst)
+def chunk_problem(
+    ensemble: Ensemble, work: Work, *, law: Law, lazily: bool
+) -> tuple[Problem, Array]:
+    """Also says whether the law kept to the model's range."""
+    location, sigma = take((ensemble.location, ensemble.sigma), work.sigma_index)
+    rules, keys = (
+        ensemble.rules,
+        jax.vmap(realization_key, (None, 0))(ensemble.seed, work.realization),
     )
-    problem = Problem(ensemble.rules, imperfection, work.network_seed, work.tasks)
-    found = solve(ensemble.tables, problem, solver=solver, links=links)
-    each = terms(ensemble.rules, found, work.tasks.distance)
+    if lazily:
+        undrawn: Any = Undrawn(
+            jax.random.key_data(keys), ensemble.mean, location, sigma, law.span, rules.best
+        )
+        return Problem(rules, undrawn, work.network_seed, work.tasks), jnp.array(True)
+    values = lax.optimization_barrier(
+        jax.vmap(law, (0, None, 0, 0))(keys, ensemble.mean, location, sigma)
+    )
+    in_range = (values >= law.span[0]) & (values <= law.span[1])
+    imperfection = imperfection_of(rules, jnp.where(in_range, values, rules.worst))
+    return Problem(rules, imperfection, work.network_seed, work.tasks), in_range.all()
+
+
+def summed(rules: Rules, work: Work, found: Found, in_range: Array) -> Outcome:
+    each = terms(rules, found, work.tasks.distance)
 
     def add(place: Array, sums: Array) -> Array:
         # Pair by pair, so that the order of a sum does not depend on the chunk or the device.
@@ -106,7 +119,14 @@ def chunk_sums(ensemble: Ensemble, work: Work, *, law: Law, solver: Solver, link
         return jnp.where((place < work.size)[:, None, None], sums + more, sums)
 
     sums = repeat("sums", work.size.max(), add, jnp.zeros((len(work.size), *each.shape[1:])))
-    return Outcome(sums, found.cut_short.sum(), in_range.all(), found.programs[:MARKED_PAIRS])
+    return Outcome(sums, found.cut_short.sum(), in_range, found.programs[:MARKED_PAIRS])
+
+
+def chunk_sums(ensemble: Ensemble, work: Work, *, law: Law, solver: Solver, links: int) -> Outcome:
+    problem, in_range = chunk_problem(ensemble, work, law=law, lazily=False)
+    return summed(
+        ensemble.rules, work, solve(ensemble.tables, problem, solver=solver, links=links), in_range
+    )
 
 
 class Computer:
@@ -119,17 +139,17 @@ class Computer:
         # Before Python 3.12 a `cached_property` has one lock for all instances.
         self._lock = threading.Lock()
         self._ensemble: Ensemble | None = None
-        solver, self._tables, links = study.method.plan(
+        self._solver, self._tables, links = study.method.plan(
             len(study.grid), room.capacity, room.keeps_programs
         )
-        if room.keeps_programs:
+        if room.keeps_programs and not study.method.is_cut:
             self._tables = self._tables._replace(with_programs=np.bool_(for_marks))
         self.kernel = Kernel(
             chunk_sums,
             device,
             quick=study.method.is_quick,
             law=study.law,
-            solver=solver,
+            solver=self._solver,
             links=links,
         )
 
@@ -147,7 +167,7 @@ class Computer:
         location = np.stack([places[sigma] for sigma in sigmas])
         rules = settings.link_model.rules()
         shared = rules, self._tables, np.int64(settings.seed), mean, sigmas, location
-        return self.kernel.put(Ensemble._make(shared))
+        return put(Ensemble._make(shared), self.device)
 
     def work(self, chunk: Chunk) -> Work:
         settings, sizes, room = self.study.settings, self.study.sizes(chunk.groups), chunk.room
@@ -170,7 +190,23 @@ class Computer:
             )
         )
 
+    def outcome(self, work: Work) -> Any:
+        """An `Outcome` on the host. A large network is searched in pieces that others share."""
+        ensemble, law, stage = self.ensemble, self.study.law, Pieces([self.device])
+        if not self.study.method.is_cut:
+            return self.kernel(ensemble, work)
+        untabled, lazily = ensemble._replace(tables=None), law.kind == "truncated"
+        problem, in_range = stage.call(
+            chunk_problem,
+            untabled,
+            work,
+            law=Law(law.kind, law.span, 0) if lazily else law,
+            lazily=lazily,
+        )
+        found = self._solver.staged(ensemble.tables, problem, stage)
+        return jax.tree.map(np.asarray, stage.call(summed, ensemble.rules, work, found, in_range))
+
     def compute(self, chunk: Chunk) -> Sums:
-        sums, cut_short, in_range, _ = self.kernel(self.ensemble, self.work(chunk))
+        sums, cut_short, in_range, _ = self.outcome(self.work(chunk))
         check_drawn(self.study.law, bool(in_range))
         return Sums(chunk.first, chunk.groups, sums[: len(chunk.groups)], int(cut_short))

@@ -37,7 +37,7 @@ def _on_equal_links(study: Study) -> Study:
 def _searched(study: Study, device: jax.Device, meanwhile: Callable[[], None]) -> Marks:
     if not study.has_marks:
         return []
-    equal, capacity = _on_equal_links(study), devices.capacity(device, study.network.links)
+    equal, capacity = _on_equal_links(study), devices.capacity(device, study.method.lane_links)
     room = chunks.room_for(equal, capacity._replace(lanes=min(capacity.lanes, devices.CPU_LANES)))
     distances = study.distances[:: -(-len(study.distances) // MARKED_PAIRS)]
     table = PairTable(study.network, distances, MARKED_PAIRS // len(distances), 0)
@@ -49,9 +49,10 @@ def _searched(study: Study, device: jax.Device, meanwhile: Callable[[], None]) -
     for some in np.array_split(pairs, -(-len(pairs) // room.groups)):
         groups = np.zeros((len(some), 4), np.int32)
         groups[:, 2] = some[:, 0]
-        arguments = computer.ensemble, computer.work(Chunk(0, groups, some[:, 1:], room))
-        computer.kernel.prepare(*arguments, meanwhile=meanwhile)
-        sums, _, _, programs = computer.kernel(*arguments)
+        work = computer.work(Chunk(0, groups, some[:, 1:], room))
+        if not equal.method.is_cut:
+            computer.kernel.prepare(computer.ensemble, work, meanwhile=meanwhile)
+        sums, _, _, programs = computer.outcome(work)
         staircases += [
             phases.staircase(programs[pair][sums[pair, :, 1] > 0]) for pair in range(len(some))
         ]

@@ -15,7 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxperc.engine.disorder import Law
-from jaxperc.engine.methods import METHODS, Method
+from jaxperc.engine.method import Method
+from jaxperc.engine.methods import METHODS
 from jaxperc.sweeps.settings import Settings
 from jaxperc_topologies.arrays import Floats, Ints
 from jaxperc_topologies.network import Network
@@ -55,7 +56,10 @@ class Study:
     @cached_property
     def method(self) -> Method:
         settings = self.settings
-        return METHODS[settings.method](self.network, settings.link_model, settings.samples)
+        kind = METHODS[settings.method]
+        return kind(
+            self.network, settings.link_model, settings.samples, farthest=max(self.distances)
+        )
 
     @cached_property
     def grid(self) -> Floats:

@@ -21,8 +21,8 @@ def test_the_queue_runs_every_job_to_its_end_and_no_further(count, refill_cost):
         lambda state: (state[0], state[1] + (state[1] < state[0])),
         lambda state: state[0] == state[1],
         lambda state: state[1],
-        count=jnp.int32(count),
-        order=jnp.arange(40, dtype=jnp.int32),
+        count=jnp.array([[count]]),
+        order=jnp.arange(40, dtype=jnp.int32)[None],
         refill_cost=refill_cost,
     )
     assert steps.tolist() == [*length[:count], *[0] * (40 - count)]

@@ -5,10 +5,10 @@ from itertools import product
 
 import numpy as np
 
-from jaxperc.engine.methods import Method, Plan
+from jaxperc.engine.frames import as_graph
+from jaxperc.engine.method import Method, Plan
 from jaxperc.engine.models import PURE
 from jaxperc.runtime.devices import Capacity
-from jaxperc_kernels.batching.shortest import Graph
 from jaxperc_kernels.search import default
 from jaxperc_kernels.search.growth.jobs import Shape
 from jaxperc_topologies import tables
@@ -43,12 +43,15 @@ class Patch(Method):
         rows = -(-min(links, 352) // 32) * 32
         shape = Shape(rows, WINDOW, LONGEST, 2 * rows, shares_links=True)
         mending = default.Mending(shape, 1)
-        graph = Graph._make(
+        graph = as_graph(
             self.table._replace(link=np.append(self.kind, np.int32(links))[self.table.link])
         )
-        counts = SAMPLES, FIRST_SAMPLES, FIRST_SAMPLES, STAGES, 0, self.generations // STAGES, 0
+        counts = SAMPLES, FIRST_SAMPLES, FIRST_SAMPLES, STAGES, 0, self.generations // STAGES
         effort = default.Effort._make(np.array(counts, np.int32))
-        own = default.Tables._make((graph, None, None, np.float32(1), effort, np.bool_(True)))
+        entries = np.arange(graph.link.size, dtype=np.int32).reshape(graph.link.shape)
+        own = default.Tables._make(
+            (graph, entries, None, None, np.float32(1), effort, np.bool_(True))
+        )
         return Plan(default.Growing(*capacity, True, shape, FIRST_SAMPLES, mending), own, links)
 
 

@@ -95,6 +95,27 @@ def put(
     return flat.reshape(array.shape)
 
 
+def lowered(
+    array: Int[Array, "rows lanes"], index: Int[Array, "... lanes"], value: Array, where: Array
+) -> Int[Array, "rows lanes"]:
+    """`put`, but only downward, so that the least wins where several values meet."""
+    place = _place(jnp.where(where, index, NONE), array.shape[1])
+    axes = lax.ScatterDimensionNumbers((), (0,), (0,))
+    flat = lax.scatter_min(array.reshape(-1), place[..., None], value, axes, mode="drop")
+    return flat.reshape(array.shape)
+
+
+def appended(
+    array: Shaped[Array, "rows lanes"],
+    count: Index,
+    values: Array,
+    where: Bool[Array, "some lanes"],
+) -> tuple[Shaped[Array, "rows lanes"], Index]:
+    """Write the chosen values after each lane's first `count` entries, and count again."""
+    place = count[None] + jnp.cumsum(where, axis=0, dtype=jnp.int32)
+    return put(array, place - 1, values, where), place[-1]
+
+
 def of_lanes(array: Shaped[Array, "... lanes"], lane: Int[Array, "some"]) -> Array:
     """Some lanes whole."""
     first = rows(array.size // array.shape[-1]) * array.shape[-1]
@@ -120,6 +141,15 @@ def shortened(
 ) -> Shaped[Array, "fewer_rows lanes"]:
     """The first stage of a reduction over rows. A long one in a single stage does not vectorize."""
     return apart(reduce(operation, jnp.split(array, math.gcd(len(array), 4))))
+
+
+def in_order(values: list[Array]) -> list[Array]:
+    """Elementwise insertion sort of a few arrays."""
+    for end in range(1, len(values)):
+        for at in range(end, 0, -1):
+            low, high = values[at - 1], values[at]
+            values[at - 1], values[at] = jnp.minimum(low, high), jnp.maximum(low, high)
+    return values
 
 
 def best_row(score: Float[Array, "rows lanes"]) -> tuple[Index, Real]:

@@ -11,9 +11,9 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.typing import ArrayLike
-from jaxtyping import Array, Bool, Int
+from jaxtyping import Array, Bool, Float, Int
 
-from jaxperc_kernels.batching.lanes import NONE, Index, look_up
+from jaxperc_kernels.batching.lanes import NONE, Index, apart, entry_of, look_up, pick, rows
 
 T = TypeVar("T")
 P = ParamSpec("P")
@@ -67,22 +67,23 @@ def take(arrays: T, items: Int[Array, "..."]) -> T:
     return jax.tree.map(lambda array: look_up(array, items), arrays)
 
 
-def store(arrays: T, items: Int[Array, "..."], rows: Any) -> T:
+def store(arrays: T, items: Int[Array, "..."], values: Any) -> T:
     """Set these rows of every array. Nothing is written at NONE."""
 
     def write(array: Array, new: Array) -> Array:
         return array.at[items].set(new, mode="drop", wrap_negative_indices=False)
 
-    return jax.tree.map(write, arrays, rows)
+    return jax.tree.map(write, arrays, values)
 
 
 def queue_order(
-    wanted: Bool[Array, "items"], key: Int[Array, "items"] | None = None
-) -> tuple[Int[Array, "items"], Int[Array, ""]]:
-    """The items, with the wanted ones first and by rising key, and how many are wanted."""
-    last = jnp.iinfo(jnp.int32).max
-    place = jnp.where(wanted, jnp.int32(0) if key is None else key, last)
-    return jnp.argsort(place).astype(jnp.int32), wanted.sum(dtype=jnp.int32)
+    wanted: Bool[Array, "items"], key: Int[Array, "items"] | None = None, windows: int = 1
+) -> tuple[Int[Array, "windows items_each"], Int[Array, "windows 1"]]:
+    """Each window's items, the wanted ones first and by rising key, and how many are wanted."""
+    last, wanted = jnp.iinfo(jnp.int32).max, wanted.reshape(windows, -1)
+    place = jnp.where(wanted, jnp.int32(0) if key is None else key.reshape(windows, -1), last)
+    order = jnp.argsort(place, axis=1).astype(jnp.int32) + rows(windows) * wanted.shape[1]
+    return order, wanted.sum(axis=1, dtype=jnp.int32, keepdims=True)
 
 
 def in_batches(
@@ -92,15 +93,34 @@ def in_batches(
     wanted: Bool[Array, "items"],
     size: int,
     key: Int[Array, "items"] | None = None,
+    windows: int = 1,
 ) -> T:
     """`run(items, carry)` on the wanted items, `size` at a time. NONE pads the last batch.
 
-    Items go in the order of `key`, so that similar ones share a batch.
+    Items go in the order of `key`, so that similar ones share a batch. Both the items and the
+    places of a batch are dealt out to the windows in equal runs.
     """
-    order, count = queue_order(wanted, key)
+    (order, count), each = queue_order(wanted, key, windows), size // windows
 
     def turn(number: Array, carry: T) -> T:
-        place = number * size + jnp.arange(size, dtype=jnp.int32)
-        return run(jnp.where(place < count, look_up(order, place), NONE), carry)
+        place = number * each + rows(each).T
+        return run(
+            jnp.where(place < count, entry_of(order, rows(windows), place), NONE).ravel(), carry
+        )
 
-    return repeat(name, (count + size - 1) // size, turn, start)
+    return repeat(name, (count.max() + each - 1) // each, turn, start)
+
+
+def inherited(above: Int[Array, "rows lanes"], own: Float[Array, "rows lanes"]) -> Array:
+    """Each row's product of `own` over itself and all above it in a forest, by pointer doubling."""
+
+    def double(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        above, product = carry
+        inside = above != NONE
+        return jnp.where(inside, pick(above, above), NONE), product * jnp.where(
+            inside, pick(product, above), 1
+        )
+
+    return while_loop(
+        "inherit", lambda carry: apart(carry[0].max(axis=0)).max() > NONE, double, (above, own)
+    )[1]

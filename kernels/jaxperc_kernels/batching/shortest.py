@@ -7,7 +7,8 @@ from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Int
+from jax import lax
+from jaxtyping import Array, Int, Shaped
 
 from jaxperc_kernels.batching.lanes import (
     NONE,
@@ -29,20 +30,48 @@ Distances = Int[Array, "nodes lanes"]
 
 
 class Graph(NamedTuple):
-    """Row `v` lists the links of node `v`; a hub has further rows. Padding is the last link."""
+    """Row `v` lists the links of node `v`; a hub has further rows. Padding is the last link.
 
-    node: Int[Array, "width rows"]
-    link: Int[Array, "width rows"]
-    owner: Int[Array, "further_rows"]
+    Several windows lie side by side on the last axis. Each has an equal run of the lanes.
+    """
+
+    node: Int[Array, "width rows windows"]
+    link: Int[Array, "width rows windows"]
+    owner: Int[Array, "further_rows windows"]
 
     @property
     def nodes(self) -> int:
         return self.node.shape[1] - len(self.owner)
 
     @property
-    def own(self) -> Int[Array, "rows"]:
+    def windows(self) -> int:
+        return self.node.shape[2]
+
+    @property
+    def own(self) -> Int[Array, "rows windows"]:
         """The node that each row belongs to."""
-        return jnp.concatenate([jnp.arange(self.nodes, dtype=jnp.int32), self.owner])
+        return jnp.concatenate([jnp.tile(rows(self.nodes), (1, self.windows)), self.owner])
+
+
+def _side_by_side(index: Int[Array, "rows windows"]) -> Array:
+    """Row numbers in an array whose lanes are cut into one run for each window."""
+    return unsigned(index * index.shape[1] + rows(index.shape[1]).T)
+
+
+def by_window(array: Shaped[Array, "any lanes"], index: Int[Array, "rows windows"]) -> Array:
+    """The rows that each window names, of its own lanes."""
+    if index.shape[1] == 1:
+        return look_up(array, unsigned(index[:, 0]))
+    runs = array.reshape(len(array) * index.shape[1], -1)
+    return look_up(runs, _side_by_side(index).ravel()).reshape(len(index), -1)
+
+
+def of_window(table: Shaped[Array, "... windows"], entry: Int[Array, "... lanes"]) -> Array:
+    """Each lane's entries in its own window's table."""
+    if (windows := table.shape[-1]) > 1:
+        lane = lax.broadcasted_iota(jnp.int32, entry.shape, entry.ndim - 1)
+        entry = entry * windows + lane // (entry.shape[-1] // windows)
+    return look_up(table.reshape(-1), entry)
 
 
 def least_per_node(graph: Graph, offers: list[Int[Array, "rows lanes"]]) -> Distances:
@@ -50,12 +79,14 @@ def least_per_node(graph: Graph, offers: list[Int[Array, "rows lanes"]]) -> Dist
     least = reduce(jnp.minimum, offers)
     if len(graph.owner) == 0:
         return least
-    return least[: graph.nodes].at[graph.owner].min(least[graph.nodes :])
+    runs, first = least.reshape(len(least) * graph.windows, -1), graph.nodes * graph.windows
+    merged = runs[:first].at[_side_by_side(graph.owner).ravel()].min(runs[first:])
+    return merged.reshape(graph.nodes, -1)
 
 
 def _offers(graph: Graph, cost: Costs, distance: Distances) -> list[Int[Array, "rows lanes"]]:
-    columns = zip(unsigned(graph.node), unsigned(graph.link), strict=True)
-    return [look_up(distance, node) + look_up(cost, link) for node, link in columns]
+    columns = zip(graph.node, graph.link, strict=True)
+    return [by_window(distance, node) + by_window(cost, link) for node, link in columns]
 
 
 def relax(
@@ -113,7 +144,7 @@ def hop_distances(graph: Graph, links: int, source: Index, target: Index, lanes:
 
 def way_back(graph: Graph, cost: Costs, distance: Distances) -> Int[Array, "nodes lanes"]:
     """For each node, the table entry of its first step toward the start, or NONE at the start."""
-    own = jnp.concatenate([distance, look_up(distance, graph.owner)])
+    own = by_window(distance, graph.own) if len(graph.owner) else distance
     tight = [
         jnp.where(offer == own, column * len(own) + rows(len(own)), FAR)
         for column, offer in enumerate(_offers(graph, cost, distance))
@@ -124,4 +155,4 @@ def way_back(graph: Graph, cost: Costs, distance: Distances) -> Int[Array, "node
 
 def follow(graph: Graph, entry: Index) -> tuple[Index, Index]:
     """The link and the far node of a table entry."""
-    return look_up(graph.link.reshape(-1), entry), look_up(graph.node.reshape(-1), entry)
+    return of_window(graph.link, entry), of_window(graph.node, entry)

@@ -4,13 +4,16 @@ Each link has one uniform number per realization, which goes through the law's q
 every mean. So every link worsens steadily along a grid of means.
 """
 
+from dataclasses import dataclass, field
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtr, ndtri
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Float, PRNGKeyArray, UInt32
 
-from jaxperc_kernels.batching.lanes import Values
+from jaxperc_kernels.batching.lanes import Values, apart
 from jaxperc_kernels.batching.roots import root
 
 Scalar = Float[Array, ""]
@@ -22,10 +25,13 @@ TAIL = {"float64": 30.0, "float32": 10.0}
 """Beyond this many σ the normal's tail nears underflow, and its asymptotic form takes over."""
 
 
-def uniforms(key: PRNGKeyArray, links: int, dtype: np.dtype) -> Float[Array, "links"]:
-    keys = jax.vmap(jax.random.fold_in, (None, 0))(key, jnp.arange(links))
+def _uniform(key: PRNGKeyArray, link: Array, dtype: np.dtype) -> Scalar:
     least = 1e-17 if dtype == np.float64 else 2.0**-23
-    return jnp.maximum(jax.vmap(lambda key: jax.random.uniform(key, (), dtype))(keys), least)
+    return jnp.maximum(jax.random.uniform(jax.random.fold_in(key, link), (), dtype), least)
+
+
+def uniforms(key: PRNGKeyArray, links: int, dtype: np.dtype) -> Float[Array, "links"]:
+    return jax.vmap(partial(_uniform, key, dtype=dtype))(jnp.arange(links))
 
 
 def _truncated_mean(location: Values, width: Scalar) -> Values:
@@ -89,3 +95,40 @@ def clipped(
     )
     fixed = (wanted == low) | (wanted == high) | (sigma < LEAST_SIGMA)
     return jnp.where(fixed, mean, jnp.clip(raw + shift, low, high))
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Undrawn:
+    """The imperfections of networks under the truncated law, drawn only where they are read."""
+
+    key: UInt32[Array, "networks 2"]
+    """The data of threefry keys."""
+    mean: Float[Array, "points #links"]
+    location: Float[Array, "networks points #links"]
+    sigma: Float[Array, "networks"]
+    span: Span = field(metadata={"static": True})
+    best: float = field(metadata={"static": True})
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.location.shape
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.mean.dtype
+
+
+def read(values: Array | Undrawn, network: Array, point: Array, link: Array) -> Array:
+    """Entries of [networks, points, links]. The indices broadcast, and have one rank."""
+    with jax.enable_x64(values.dtype == np.float64):
+        if not isinstance(values, Undrawn):
+            return values.at[network, point, link].get(mode="clip", wrap_negative_indices=False)
+        own = link if values.mean.shape[1] > 1 else 0
+        mean, location = values.mean[point, own], values.location[network, point, own]
+        network, link = jnp.broadcast_arrays(network, link)
+        keys = jax.random.wrap_key_data(values.key[network.ravel()], impl="threefry2x32")
+        uniform = jax.vmap(partial(_uniform, dtype=values.dtype))(keys, link.ravel())
+        uniform = apart(uniform).reshape(link.shape)
+        drawn = truncated(uniform, mean, location, values.sigma[network], values.span)
+        return jnp.abs(drawn - values.best)

@@ -5,6 +5,8 @@ pushes that link. SWAP and DISTILL replace the top two states by one, in series 
 EMPTY does nothing.
 """
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -48,18 +50,18 @@ def _run(
     stack: Tally,
     carried: tuple[Array, Tally],
     token: Int[Array, "protocols"],
-    link: Float[Array, "protocols points"],
+    pushed: Tally,
 ) -> tuple[Tally, tuple[Array, Tally]]:
     """One token of every program. The top of the stack is carried beside it, with its height."""
     (height, top), protocol = carried, jnp.arange(len(token), dtype=jnp.int32)
     stack = store(stack, jnp.where(token >= 0, height * len(token) + protocol, -1), top)
     below, kind = take(stack, (height - 1) * len(token) + protocol), token[:, None]
 
-    def after(pushed: Values, series: Values, parallel: Values, same: Values) -> Values:
+    def after(new: Values, series: Values, parallel: Values, same: Values) -> Values:
         joined = jnp.where(kind == SWAP, series, parallel)
-        return jnp.where(kind >= 0, pushed, jnp.where(kind == EMPTY, same, joined))
+        return jnp.where(kind >= 0, new, jnp.where(kind == EMPTY, same, joined))
 
-    options = rules.tally(link), rules.series(below, top), rules.parallel(below, top), top
+    options = pushed, rules.series(below, top), rules.parallel(below, top), top
     return stack, (height + (token >= 0) - (token < EMPTY), jax.tree.map(after, *options))
 
 
@@ -72,22 +74,21 @@ def _beginning(rules: Rules, protocols: int, like: Array) -> tuple[Array, Tally]
 def replay_on_grid(
     rules: Rules,
     programs: Programs,
-    first_link: Int[Array, "protocols"],
-    imperfection: Float[Array, "links points"],
+    pushed: Callable[[Int[Array, "protocols"]], Tally],
     stack: Tally,
 ) -> tuple[Tally, Tally]:
     """What each squeezed program reaches at each point, and the stack, for the next call to use.
 
-    `imperfection` may stack several networks: a program's link 0 is in row `first_link`.
+    `pushed(tokens)` gives the states that those stand for, as [protocols, points].
     """
     tokens = programs.T
 
     def turn(index: Array, carry: tuple) -> tuple:
         token = look_up(tokens, index)
-        return _run(rules, carry[0], carry[1], token, look_up(imperfection, first_link + token))
+        return _run(rules, carry[0], carry[1], token, pushed(token))
 
     longest = (programs != EMPTY).sum(axis=1, dtype=jnp.int32).max()
-    start = stack, _beginning(rules, len(programs), imperfection)
+    start = stack, _beginning(rules, len(programs), stack[0])
     stack, (_, top) = repeat("replay", longest, turn, start)
     return top, stack
 
@@ -110,7 +111,7 @@ def replay(
     stack = empty_stack(rules, depth or len(tokens) // 2 + 1, shape, links.dtype)
 
     def turn(carry: tuple, inputs: tuple[Array, Array]) -> tuple[tuple, None]:
-        return varying(_run(rules, carry[0], carry[1], *inputs)), None
+        return varying(_run(rules, carry[0], carry[1], inputs[0], rules.tally(inputs[1]))), None
 
     start = varying((stack, _beginning(rules, len(programs), links)))
     return lax.scan(turn, start, (tokens, pushed))[0][1][1]

@@ -72,6 +72,7 @@ def distill_slope(branch: Values, joined: Values) -> Values:
 class Pure:
     best: ClassVar[float] = 0.5
     worst: ClassVar[float] = 1.0
+    tally_size: ClassVar[int] = 1
     has_local_strategies: ClassVar[bool] = True
     goal: ClassVar[float] = 0.0
     goal_weight: ClassVar[float] = 0.0

@@ -25,6 +25,7 @@ class Rules(Protocol):
     """The link value of a perfect link."""
     worst: ClassVar[float]
     """The link value of an unentangled one."""
+    tally_size: ClassVar[int]
     has_local_strategies: ClassVar[bool]
     """Whether a few short routes can make a hop perfect, which guided walks rely on."""
 

@@ -34,6 +34,7 @@ class Werner:
 
     best: ClassVar[float] = 1.0
     worst: ClassVar[float] = 0.25
+    tally_size: ClassVar[int] = 3
     has_local_strategies: ClassVar[bool] = False
 
     @property

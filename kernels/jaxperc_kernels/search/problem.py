@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxperc_kernels.batching.lanes import NONE, Index, look_up, power_of_two
 from jaxperc_kernels.batching.loops import in_batches, queue_order, store, take, while_loop
+from jaxperc_kernels.batching.stage import Stage
 from jaxperc_kernels.physics.protocol import EMPTY
 from jaxperc_kernels.physics.rules import MAX_WEIGHT, Rules, Tally, unentangled
 
@@ -30,16 +31,59 @@ class Tasks(NamedTuple):
     seed: Int[Array, "tasks"]
 
 
+class Briefs(NamedTuple):
+    """What the default search is told of each task, beside its pair."""
+
+    goal: Float[Array, "tasks"]
+    """The weight that is good enough for a part of a protocol. Negative for the rules' goal."""
+    focus: Int[Array, "tasks"]
+    """The one point to search at, or NONE for all."""
+    given: Int[Array, "tasks tokens"]
+    """A program of table entries to beat, from the source to the target. It may be empty."""
+    resumes: Bool[Array, "tasks"]
+    """Whether mending may start from that program."""
+    turns: Bool[Array, "tasks"]
+    """Whether a program may run from the target to the source."""
+    thrift: Float[Array, "tasks"]
+    """How sparing mending is with links, where it does not meet the goal."""
+
+    @classmethod
+    def beating(cls, given: Int[Array, "tasks tokens"]) -> "Briefs":
+        none = jnp.full(len(given), NONE, jnp.int32)
+        return cls(
+            none.astype(jnp.float32), none, given, none < 0, none < 0, 0 * none.astype(jnp.float32)
+        )
+
+
 class Problem(NamedTuple):
     rules: Rules
     imperfection: Float[Array, "networks points links"]
-    """Points go from good links to poor ones. Results are replayed in this array's precision."""
+    """Points go from good links to poor ones. Results are replayed in this array's precision.
+
+    A search in windows also takes `disorder.Undrawn` values."""
     network_seed: Int[Array, "networks"]
     tasks: Tasks
+    briefs: Briefs | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.tasks.seed), self.imperfection.shape[1]
+
+    def goal_weights(self) -> Float[Array, "tasks"]:
+        own = jnp.full(self.shape[0], self.rules.goal_weight, jnp.float32)
+        return (
+            own if self.briefs is None else jnp.where(self.briefs.goal < 0, own, self.briefs.goal)
+        )
+
+    def thrifts(self) -> Float[Array, "tasks"]:
+        return jnp.zeros(self.shape[0], jnp.float32) if self.briefs is None else self.briefs.thrift
+
+    def meets_goal(self, imperfection: Float[Array, "tasks ..."]) -> Bool[Array, "tasks ..."]:
+        own = imperfection <= self.rules.goal
+        if self.briefs is None:
+            return own
+        goal = self.briefs.goal.reshape(-1, *(1,) * (imperfection.ndim - 1))
+        return jnp.where(goal < 0, own, self.rules.weight(imperfection) <= goal)
 
     def weights(self) -> Weights:
         """A row for each network and point. The last link is padding, and is unentangled."""
@@ -73,6 +117,10 @@ class Solver:
     def __call__(self, tables: Any, problem: Problem) -> Found:
         raise NotImplementedError
 
+    def staged(self, tables: Any, problem: Problem, stage: Stage) -> Found:
+        """The same search, as pieces that the stage may compile one by one."""
+        return stage.call(solve, tables, problem, solver=self, links=problem.imperfection.shape[2])
+
     def task_bytes(self, points: int, links: int) -> int:
         """The memory that each task takes while it is searched."""
         return points * (8 * links * self.keeps_programs + 64)
@@ -92,6 +140,15 @@ def nothing_found(problem: Problem, tokens: int) -> Found:
     )
 
 
+def found_like(rules: Rules, shape: tuple[int, int], dtype: Any, tokens: int) -> Found:
+    """The shapes and types of results."""
+    like = jax.ShapeDtypeStruct
+    tally = (like(shape, dtype),) * rules.tally_size
+    return Found._make(
+        (tally, *(like(own, jnp.int32) for own in (shape, (*shape, tokens), shape[:1])))
+    )
+
+
 def _padded(tasks: Tasks, items: Index) -> Tasks:
     some = take(tasks, items)
     return some._replace(distance=jnp.where(items == NONE, 0, some.distance))
@@ -103,7 +160,8 @@ def in_blocks(solve: Callable[[Problem], Found], problem: Problem, size: int, to
         return solve(problem)
 
     def block(items: Index, found: Found) -> Found:
-        return store(found, items, solve(problem._replace(tasks=_padded(problem.tasks, items))))
+        tasks, briefs = _padded(problem.tasks, items), take(problem.briefs, items)
+        return store(found, items, solve(problem._replace(tasks=tasks, briefs=briefs)))
 
     wanted = problem.tasks.distance > 0
     return in_batches("blocks", block, nothing_found(problem, tokens), wanted, size)
@@ -117,7 +175,7 @@ def point_by_point(
     Its results have no axis of points.
     """
     tasks, points = problem.tasks, problem.shape[1]
-    order, count = queue_order(tasks.distance > 0, tasks.network)
+    (order,), ((count,),) = queue_order(tasks.distance > 0, tasks.network)
 
     def turn(carry: tuple[Array, Array, Found]) -> tuple[Array, Array, Found]:
         first, point, found = carry

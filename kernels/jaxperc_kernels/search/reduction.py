@@ -24,11 +24,12 @@ from jaxperc_kernels.batching.lanes import (
     rows,
     scramble,
 )
-from jaxperc_kernels.batching.loops import while_loop
-from jaxperc_kernels.physics.protocol import DISTILL, EMPTY, SWAP, Programs
+from jaxperc_kernels.batching.loops import in_batches, narrowed, single, store, take, while_loop
+from jaxperc_kernels.physics.disorder import read
+from jaxperc_kernels.physics.protocol import DISTILL, EMPTY, SWAP, Programs, link_counts
 from jaxperc_kernels.physics.rules import MAX_WEIGHT, Rules
 from jaxperc_kernels.search import tuning
-from jaxperc_kernels.search.growth.jobs import Arena
+from jaxperc_kernels.search.problem import Problem
 
 
 class Skeleton(NamedTuple):
@@ -46,11 +47,12 @@ class Skeleton(NamedTuple):
     """In the tree of blocks and nodes, the block above each node."""
     span: Int[Array, "nodes 2"]
     """The nodes below it in that tree are those whose first number lies in this range."""
+    orders: Int[Array, ""]
+    """The generations of a reduction that has to drop links."""
 
 
 class Pairs(NamedTuple):
     seed: Index
-    network: Index
     source: Index
     target: Index
     wanted: Mask
@@ -109,11 +111,23 @@ def _beginning(skeleton: Skeleton, weight: Array, pairs: Pairs) -> Parts:
     )
 
 
-def _turn(
-    rules: Rules, parts: Parts, suspicion: Array, may_drop: Array, prunes: bool
-) -> tuple[Parts, Array]:
-    """Join twins, or else the two parts at a node, or else drop one. Says if any lane did."""
-    low, high, row, count = parts.low, parts.high, rows(len(parts.low)), len(parts.low)
+class _Move(NamedTuple):
+    """Two parts to join, or one to drop."""
+
+    one: Index
+    other: Index
+    node: Index
+    """The one between them in a series."""
+    series: Mask
+    parallel: Mask
+    drops: Mask
+    stuck: Mask
+    """Whether it drops by choice, and not because the part leads nowhere."""
+
+
+def _next_move(parts: Parts, suspicion: Array, may_drop: Array) -> _Move:
+    """Join twins, or else the two parts at a node, or else drop the most suspect."""
+    low, high, row = parts.low, parts.high, rows(len(parts.low))
     checked = _last(parts.unchecked)
     node = jnp.where(checked == NONE, _last((parts.degree > 0) & (parts.degree < 3)), NONE)
     at_node = (node != NONE)[None] & ((low == node[None]) | (high == node[None]))
@@ -127,44 +141,68 @@ def _turn(
     other = _last((twins | at_node) & (row != one[None]))
     series, parallel = (node != NONE) & (other != NONE), (checked != NONE) & (other != NONE)
     drops = (one != NONE) & (checked == NONE) & (other == NONE)
+    return _Move(one, other, node, series, parallel, drops, stuck)
 
-    both = jnp.stack([one, other])
+
+def _merged(rules: Rules, parts: Parts, move: _Move, prunes: bool) -> tuple[Real, Index, Index]:
+    """The weight, size and name of two parts as one. Twins that gain nothing leave the better."""
+    both = jnp.stack([move.one, move.other])
     weight, size, name = (pick(field, both) for field in (parts.weight, parts.size, parts.name))
-    x, y = a + b - node, pick(low, other) + pick(high, other) - node
     joined, best = rules.join(weight[0], weight[1]), weight.min(axis=0)
     idle = (joined > best) | (prunes & ((best <= 0) | (weight.max(axis=0) >= MAX_WEIGHT)))
     second = (weight[1] < weight[0]) | ((weight[1] == weight[0]) & (size[1] < size[0]))
 
-    def merged(values: Array, together: Array) -> Array:
-        return jnp.where(parallel & idle, jnp.where(second, values[1], values[0]), together)
+    def unless_idle(values: Array, together: Array) -> Array:
+        return jnp.where(move.parallel & idle, jnp.where(second, values[1], values[0]), together)
 
-    new = (
-        merged(weight, jnp.where(series, weight.sum(axis=0), joined)),
-        merged(size, size.sum(axis=0)),
-        merged(name, count + other),
+    return (
+        unless_idle(weight, jnp.where(move.series, weight.sum(axis=0), joined)),
+        unless_idle(size, size.sum(axis=0)),
+        unless_idle(name, len(parts.low) + move.other),
     )
-    ends = jnp.where(
-        series,
-        jnp.stack([jnp.minimum(x, y), jnp.maximum(x, y)]),
-        jnp.where(drops, NONE, jnp.stack([a, b])),
-    )
-    touched = jnp.stack([jnp.where(series, node, a), jnp.where(series, NONE, b)])
-    left = jnp.where(series, 0, pick(parts.degree, touched) - 1)
+
+
+def _moved(rules: Rules, parts: Parts, move: _Move, prunes: bool) -> Parts:
+    one, other, node, series = move[:4]
+    both, joins, none = jnp.stack([one, other]), series | move.parallel, jnp.full_like(one, NONE)
+    low, high, name = (pick(field, both) for field in (parts.low, parts.high, parts.name))
+    own, outer = jnp.stack([low[0], high[0]]), low + high - node[None]
+    in_series = jnp.stack([outer.min(axis=0), outer.max(axis=0)])
+    ends = jnp.where(series[None], in_series, jnp.where(move.drops[None], NONE, own))
+    touched = jnp.where(series[None], jnp.stack([node, none]), own)
+    degree = jnp.where(series[None], 0, pick(parts.degree, touched) - 1)
     # An input's side is known by the end that it does not share.
-    record = jnp.stack([*jnp.where(x < y, name, name[::-1]), node])
-    parts, new, ends, touched, left, record = apart((parts, new, ends, touched, left, record))
-    joins, none = series | parallel, jnp.full_like(one, NONE)
+    record = jnp.stack([*jnp.where((outer[0] < outer[1])[None], name, name[::-1]), node])
+    parts, (weight, size, name), ends, touched, degree, record = apart(
+        (parts, _merged(rules, parts, move, prunes), ends, touched, degree, record)
+    )
     return Parts(
         low=put(parts.low, both, jnp.stack([ends[0], none])),
         high=put(parts.high, both, jnp.stack([ends[1], none])),
-        weight=put(parts.weight, one, new[0], joins),
-        size=put(parts.size, one, new[1], joins),
-        name=put(parts.name, one, new[2], joins),
+        weight=put(parts.weight, one, weight, joins),
+        size=put(parts.size, one, size, joins),
+        name=put(parts.name, one, name, joins),
         unchecked=put(parts.unchecked, both, jnp.stack([joins, joins & False])),
-        degree=put(parts.degree, touched, left, (joins | drops)[None]),
+        degree=put(parts.degree, touched, degree, (joins | move.drops)[None]),
         joins=put(parts.joins, 3 * other[None] + rows(3), record, joins[None]),
-        dropped=put(parts.dropped, one, True, stuck),
-    ), (one != NONE).any()
+        dropped=put(parts.dropped, one, True, move.stuck),
+    )
+
+
+def _reduced(rules: Rules, parts: Parts, suspicion: Array, may_drop: Array, prunes: bool) -> Parts:
+    def turn(carry: tuple[Parts, Array]) -> tuple[Parts, Array]:
+        move = _next_move(carry[0], suspicion, may_drop)
+        return _moved(rules, carry[0], move, prunes), (move.one != NONE).any()
+
+    return while_loop("join", lambda carry: carry[1], turn, (parts, jnp.array(True)))[0]
+
+
+class _Writing(NamedTuple):
+    place: Index
+    height: Index
+    stack: Int[Array, "3*parts lanes"]
+    """The name of each part that is still to write, and the nodes where it starts and ends."""
+    program: Int[Array, "tokens lanes"]
 
 
 def _program(skeleton: Skeleton, parts: Parts, part: Index, pairs: Pairs, tokens: int) -> Programs:
@@ -172,8 +210,8 @@ def _program(skeleton: Skeleton, parts: Parts, part: Index, pairs: Pairs, tokens
     count, length = len(parts.low), 2 * pick(parts.size, part) - 1
     length = jnp.where((part != NONE) & (length <= tokens), length, 0)
 
-    def write(carry: tuple) -> tuple:
-        place, height, stack, program = carry
+    def write(state: _Writing) -> _Writing:
+        place, height, stack, program = state
         name, start, end = pick(stack, 3 * height[None] + rows(3))
         low, high, middle = pick(parts.joins, 3 * (name - count)[None] + rows(3))
         is_link, series, rising = name < count, middle != NONE, start < end
@@ -185,7 +223,7 @@ def _program(skeleton: Skeleton, parts: Parts, part: Index, pairs: Pairs, tokens
         token = jnp.where(is_link, entry, jnp.where(series, SWAP, DISTILL))
         stack, inputs, token, is_link = apart((stack, jnp.stack(earlier + later), token, is_link))
         stack = put(stack, 3 * height[None] + rows(6), inputs, ~is_link[None])
-        return (
+        return _Writing(
             place - 1,
             height + jnp.where(is_link, -1, 1),
             stack,
@@ -194,8 +232,8 @@ def _program(skeleton: Skeleton, parts: Parts, part: Index, pairs: Pairs, tokens
 
     stack = jnp.zeros((3 * count + 6, len(part)), jnp.int32)
     stack = stack.at[:3].set(jnp.stack([pick(parts.name, part), pairs.source, pairs.target]))
-    start = length - 1, 0 * part, stack, jnp.full((tokens, len(part)), EMPTY, jnp.int32)
-    return while_loop("write", lambda carry: carry[0].max() >= 0, write, start)[3].T
+    start = _Writing(length - 1, 0 * part, stack, jnp.full((tokens, len(part)), EMPTY, jnp.int32))
+    return while_loop("write", lambda state: state.place.max() >= 0, write, start).program.T
 
 
 def _outcome(parts: Parts, pairs: Pairs) -> tuple[Index, Real]:
@@ -215,57 +253,80 @@ def _shaken(suspicion: Array, stuck: Parts, best: Parts, seed: Index) -> Array:
     return suspicion + up[None] * (row == raised[None]) - down[None] * (row == lowered[None])
 
 
+class _Orders(NamedTuple):
+    number: Int[Array, ""]
+    stuck: Parts
+    """All that can be joined before any drop."""
+    best: Parts
+    suspicion: Float[Array, "links lanes"]
+    """What led to the best."""
+    least: Real
+
+
+@single
 def reduce(
-    arena: Arena,
+    rules: Rules,
     skeleton: Skeleton,
     pairs: Pairs,
-    generations: Array,
-    *,
-    trials: int,
+    weight: Float[Array, "links lanes"],
     tokens: int,
     prunes: bool,
 ) -> Programs:
     """With `prunes`, what gains nothing at the pair's own link values is left out."""
-    count = len(pairs.seed)
+    count, trials = len(pairs.seed), tuning.DROP_TRIALS
     wide, place = (
         Pairs._make(jnp.repeat(x, trials) for x in pairs),
         jnp.arange(count * trials) % trials,
     )
 
-    def generation(carry: tuple) -> tuple:
+    def generation(state: _Orders) -> _Orders:
         # The first drops nothing, and so finds where all the later ones start.
-        number, stuck, best, suspicion, least = carry
-        own = _shaken(suspicion, stuck, best, scramble(scramble(wide.seed, number), place))
-        own = jnp.where((place > 0) | (number > 1), own, suspicion)
-        parts, _ = while_loop(
-            "join",
-            lambda carry: carry[1],
-            lambda carry: _turn(arena.rules, carry[0], own, number > 0, prunes),
-            (stuck, jnp.array(True)),
+        number, first = state.number, state.number == 0
+        own = _shaken(
+            state.suspicion, state.stuck, state.best, scramble(scramble(wide.seed, number), place)
         )
+        own = jnp.where(((place > 0) | (number > 1))[None] & ~first, own, state.suspicion)
+        parts = _reduced(rules, state.stuck, own, ~first, prunes)
         weight = _outcome(parts, wide)[1]
         winner = jnp.repeat(
             jnp.arange(count) * trials + weight.reshape(count, trials).argmin(axis=1), trials
         )
-        goes = weight[winner] <= least
-        new = jax.tree.map(
-            lambda x, old: jnp.where(goes, x[..., winner], old),
-            (parts, own, weight),
-            (best, suspicion, least),
+        goes = weight[winner] <= state.least
+        kept = jax.tree.map(
+            lambda x, old: jnp.where(goes, x[..., winner], old), (parts, own, weight), state[2:]
         )
-        first = number == 0
-        stuck = jax.tree.map(lambda x, old: jnp.where(first, x, old), parts, stuck)
-        return number + 1, stuck, new[0], jnp.where(first, suspicion, new[1]), new[2]
+        stuck = jax.tree.map(lambda x, old: jnp.where(first, x, old), parts, state.stuck)
+        return _Orders(number + 1, stuck, *kept)
 
-    def going(carry: tuple) -> Array:
-        return (carry[0] <= generations) & (
-            (carry[0] == 0) | ((carry[1].low != NONE).sum(axis=0) > 1).any()
-        )
+    def going(state: _Orders) -> Array:
+        is_open = (state.number == 0) | ((state.stuck.low != NONE).sum(axis=0) > 1).any()
+        return (state.number <= skeleton.orders) & is_open
 
-    parts = _beginning(skeleton, look_up(arena.weights, wide.network).T[:-1], wide)
+    parts = _beginning(skeleton, jnp.repeat(weight, trials, axis=1), wide)
     suspicion = skeleton.suspicion[:, None] + 0 * parts.weight
-    start = jnp.int32(0), parts, parts, suspicion, jnp.full(len(place), jnp.inf)
+    start = _Orders(jnp.int32(0), parts, parts, suspicion, jnp.full(len(place), jnp.inf))
     best = jax.tree.map(
-        lambda x: x[..., ::trials], while_loop("orders", going, generation, start)[2]
+        lambda x: x[..., ::trials], while_loop("orders", going, generation, start).best
     )
     return _program(skeleton, best, _outcome(best, pairs)[0], pairs, tokens)
+
+
+def reductions(skeleton: Skeleton, problem: Problem, tokens: int, lanes: int) -> Programs:
+    """Each task's reduction at the middle of its grid, or nothing if that has too many links."""
+    (count, points), tasks, link = problem.shape, problem.tasks, rows(len(skeleton.ends))
+
+    def batch(items: Index, programs: Programs) -> Programs:
+        own, middle = take(tasks, items), jnp.full((1, 1), points // 2, jnp.int32)
+        values = read(problem.imperfection, own.network[None], middle, link)
+        pairs, weight = (
+            Pairs(own.seed, own.source, own.target, items >= 0),
+            problem.rules.weight(values),
+        )
+        new = reduce(
+            narrowed(problem.rules), skeleton, pairs, narrowed(weight), tokens, points == 1
+        )
+        return store(programs, jnp.where(link_counts(new) <= own.most_links, items, NONE), new)
+
+    blank = jnp.full((count, tokens), EMPTY, jnp.int32)
+    size = min(max(lanes // tuning.DROP_TRIALS, 1), count)
+    return in_batches("reduce", batch, blank, tasks.distance > 0, size)

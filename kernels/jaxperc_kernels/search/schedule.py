@@ -7,11 +7,22 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxperc_kernels.batching.dice import Dice
-from jaxperc_kernels.batching.lanes import Index, Mask, Real, apart, entry_of, noise, scramble
-from jaxperc_kernels.batching.loops import take
+from jaxperc_kernels.batching.lanes import (
+    NONE,
+    Index,
+    Mask,
+    Real,
+    apart,
+    entry_of,
+    noise,
+    rows,
+    scramble,
+)
+from jaxperc_kernels.batching.loops import narrowed, take
+from jaxperc_kernels.physics.rules import unentangled
 from jaxperc_kernels.search import tuning
 from jaxperc_kernels.search.growth.jobs import Jobs, Samples, Style
-from jaxperc_kernels.search.problem import Tasks
+from jaxperc_kernels.search.problem import Found, Problem, Tasks
 
 FINE = 2.0**20
 """Needs are summed as integers of this scale, so that no sum depends on the order of its terms."""
@@ -26,14 +37,23 @@ class Standing(NamedTuple):
     quality: Float[Array, "tasks points"]
     """From 0 for no entanglement to 1. Before the first round it is that of the mean link."""
     links: Int[Array, "tasks points"]
+    searched: Bool[Array, "tasks points"]
+    """Whether the point may have samples at all."""
+
+
+class Aims(NamedTuple):
+    tasks: Tasks
+    goal: Real
+    turns: Mask
+    """Whether a sample may grow from the target."""
 
 
 class Round(NamedTuple):
     first: Int[Array, ""]
     """The number of its first sample."""
-    size: Int[Array, ""]
+    size: Int[Array, "tasks"]
     samples: Int[Array, ""]
-    """Those of all rounds."""
+    """The effort."""
 
 
 def _shares(need: Float[Array, "tasks points"]) -> Float[Array, "tasks points"]:
@@ -41,11 +61,22 @@ def _shares(need: Float[Array, "tasks points"]) -> Float[Array, "tasks points"]:
     return whole / jnp.maximum(whole.astype(jnp.int32).sum(axis=1, keepdims=True), 1)
 
 
+def standing(problem: Problem, found: Found, guess: Array | float) -> Standing:
+    """`guess` is the imperfection to go by where there is no protocol yet."""
+    reached = jnp.where(found.links > 0, found.tally[0], guess)
+    quality = narrowed(jnp.clip(1 - reached / unentangled(problem.rules), 0, 1))
+    searched = jnp.ones(problem.shape, bool)
+    if problem.briefs is not None:
+        focus = problem.briefs.focus[:, None]
+        searched = (focus == NONE) | (focus == rows(problem.shape[1]).T)
+    return Standing(problem.meets_goal(reached), quality, found.links, searched)
+
+
 def need(
     standing: Standing, distance: Index, imperfect_share: float
 ) -> Float[Array, "tasks points"]:
     """How much each task wants samples at each point."""
-    perfect, quality, links = standing
+    perfect, quality, links, searched = standing
     # Any protocol needs d links, and a perfect one on imperfect links needs 2d.
     room = jnp.where(
         links == 2 * distance[:, None], tuning.TWO_PATH_ROOM, links > distance[:, None]
@@ -55,7 +86,8 @@ def need(
     # A protocol found just before a step serves all the points below it.
     cheaper = perfect * room * (1 + tuning.STEP_BONUS * after_step + (padded[:, 2:] > links))
     better = ~perfect * (quality + 1e-9) * (tuning.MIDDLING - quality)
-    return (1 - imperfect_share) * _shares(cheaper) + imperfect_share * _shares(better)
+    cheaper, better = _shares(searched * cheaper), _shares(searched * better)
+    return (1 - imperfect_share) * cheaper + imperfect_share * better
 
 
 def spread_over(
@@ -100,31 +132,32 @@ def _drawn(dice: Dice, ranges: tuning.Ranges, perfect: Mask, wild: Mask) -> Real
 
 
 def draw(
-    tasks: Tasks, standing: Standing, turn: Round, width: int, richness: Array, guides: bool
+    aims: Aims, standing: Standing, turn: Round, width: int, richness: Array, guides: bool
 ) -> Samples:
     """One round's samples, `width` for each task, of which the first `turn.size` are wanted.
 
     `richness` is the share of hops that have several local routes. Guided walks suit networks
     where it is high, and disjoint paths those where it is low.
     """
-    blind = turn.first == 0
+    tasks, blind = aims.tasks, turn.first == 0
     wanted = jnp.where(
         blind,
-        _shares((standing.quality + 0.002) ** tuning.BLIND_POWER),
+        _shares(standing.searched * (standing.quality + 0.002) ** tuning.BLIND_POWER),
         need(standing, tasks.distance, tuning.IMPERFECT_SHARE),
     )
-    points, needy = spread_over(wanted, noise(~tasks.seed, turn.first), turn.size, width)
+    size = jnp.maximum(turn.size, 1)[:, None]
+    points, needy = spread_over(wanted, noise(~tasks.seed, turn.first), size, width)
     task, place = jnp.divmod(jnp.arange(points.size), width)
     own, point, number = take(tasks, task), points.ravel(), turn.first + place
     seed, distance = scramble(own.seed, number), own.distance
+    facts = turn.size, aims.goal, standing.searched.sum(axis=1) == 1, aims.turns
+    size, goal, one_point, turns = take(facts, task)
     links = entry_of(standing.links, task, point)
     was_perfect = ~blind & entry_of(standing.perfect, task, point)
     seed, distance, links, was_perfect = apart((seed, distance, links, was_perfect))
     dice = Dice(seed)
-    dear = (links > tuning.DEAR * distance) & dice.chance(
-        tuning.DEAR_SHARE * (wanted.shape[1] == 1)
-    )
-    perfect = (was_perfect & ~dear) | (blind & (2 * place < turn.size) & guides)
+    dear = (links > tuning.DEAR * distance) & one_point & dice.chance(tuning.DEAR_SHARE)
+    perfect = (was_perfect & ~dear) | (blind & (2 * place < size) & guides)
     excess = links - 2 * distance
     two_paths = was_perfect & (excess > 0) & (excess <= 2) & dice.chance(tuning.TWO_PATHS)
     # Sample 0 is a bare shortest path, which every limit on links allows.
@@ -147,14 +180,14 @@ def draw(
     )
     # At a perfect point, only a cheaper protocol is worth finishing.
     most_links = jnp.where(bare, distance, jnp.where(was_perfect, links - 1, own.most_links))
-    turned = dice.chance(0.5)
+    turned = turns & dice.chance(0.5)
     source, target = (
         jnp.where(turned, own.target, own.source),
         jnp.where(turned, own.source, own.target),
     )
     toil = jnp.where(perfect & ~wild, tuning.PERFECT_TOIL, tuning.OTHER_TOIL) * (distance + 4)
     return Samples(
-        wanted=(place < turn.size) & (distance > 0) & take(needy, task),
+        wanted=(place < size) & (distance > 0) & take(needy, task),
         perfect=was_perfect,
         bare=bare,
         target=target,
@@ -163,5 +196,5 @@ def draw(
         paths=paths,
         wander=_drawn(dice, tuning.WANDER, perfect, wild),
         toil=jnp.minimum(most_links, toil),
-        jobs=Jobs(seed, own.network * wanted.shape[1] + point, source, most_links, style),
+        jobs=Jobs(seed, own.network * wanted.shape[1] + point, source, most_links, goal, style),
     )

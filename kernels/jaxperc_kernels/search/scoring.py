@@ -1,5 +1,6 @@
 """Replay what a search found, and keep the best. Every reported value comes from here."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -8,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxperc_kernels.batching.lanes import Index, look_up
+from jaxperc_kernels.batching.lanes import Index, look_up, rows
 from jaxperc_kernels.batching.loops import in_batches, repeat, single, store, take
 from jaxperc_kernels.batching.shortest import Graph
 from jaxperc_kernels.physics.protocol import (
@@ -18,12 +19,19 @@ from jaxperc_kernels.physics.protocol import (
     link_counts,
     replay_on_grid,
 )
-from jaxperc_kernels.physics.rules import Rules
+from jaxperc_kernels.physics.rules import Tally
 from jaxperc_kernels.search.problem import NO_LIMIT, Found, Problem
 
 TIE = 1e-14
 """Imperfections this close differ by rounding alone, so the protocol with fewer links wins."""
 FLOAT32_TIE = 6e-8
+
+
+def _links(
+    problem: Problem, table: Float[Array, "links points"], first: Index
+) -> Callable[[Index], Tally]:
+    """The table may stack several networks: a program's link 0 is in its row `first`."""
+    return lambda token: problem.rules.tally(look_up(table, first + token))
 
 
 def at_own_points(
@@ -37,7 +45,7 @@ def at_own_points(
         table = problem.imperfection.reshape(-1, links)[row].reshape(-1, 1)
         first_link = jnp.arange(len(row), dtype=jnp.int32) * links
     stack = empty_stack(problem.rules, programs.shape[1] // 2 + 1, (len(row), 1), table.dtype)
-    tally, _ = replay_on_grid(problem.rules, programs, first_link, table, stack)
+    tally, _ = replay_on_grid(problem.rules, programs, _links(problem, table, first_link), stack)
     return Found(
         tuple(value[:, 0] for value in tally),
         link_counts(programs),
@@ -46,15 +54,17 @@ def at_own_points(
     )
 
 
-def keep_best(rules: Rules, found: Found, offers: Found, with_programs: Array) -> Found:
+def keep_best(problem: Problem, found: Found, offers: Found, with_programs: Array) -> Found:
     """Let each task's offers take the points that they win.
 
-    The offers' tallies are [tasks, offers, points], and their links [tasks, offers].
+    The offers' tallies are [tasks, offers, points]. Their links are [tasks, offers], or have the
+    axis of points too, and then so have their programs.
     """
     imperfection = jnp.concatenate([found.tally[0][:, None], offers.tally[0]], axis=1)
-    offered_links = jnp.broadcast_to(offers.links[..., None], offers.tally[0].shape)
+    offered_links = jnp.broadcast_to(jnp.atleast_3d(offers.links), offers.tally[0].shape)
     links = jnp.concatenate([found.links[:, None], offered_links], axis=1)
-    shortfall = jnp.where(links > 0, jnp.maximum(imperfection - rules.goal, 0), jnp.inf)
+    shortfall = jnp.where(problem.meets_goal(imperfection), 0, imperfection)
+    shortfall = jnp.where(links > 0, shortfall, jnp.inf)
     least = shortfall.min(axis=1, keepdims=True)
     tie = TIE if imperfection.dtype == np.float64 else FLOAT32_TIE
     cost = jnp.where(shortfall <= least + jnp.where(least > 0, tie, 0), links, NO_LIMIT)
@@ -69,7 +79,13 @@ def keep_best(rules: Rules, found: Found, offers: Found, with_programs: Array) -
         return jnp.where(winner < 0, held, new)
 
     def take_over(_: Array, held: Array) -> Array:
-        new = jnp.take_along_axis(offers.programs, winner[..., None], axis=1, mode="clip")
+        place = (
+            winner if offers.links.ndim == 2 else winner * winner.shape[1] + rows(winner.shape[1]).T
+        )
+        programs = offers.programs.reshape(
+            len(held), math.prod(offers.links.shape[1:]), held.shape[2]
+        )
+        new = jnp.take_along_axis(programs, place[..., None], axis=1, mode="clip")
         return jnp.where(winner[..., None] < 0, held, new)
 
     programs = repeat("keep", with_programs.astype(jnp.int32), take_over, found.programs)
@@ -81,9 +97,11 @@ def keep_best(rules: Rules, found: Found, offers: Found, with_programs: Array) -
     )
 
 
-def to_links(graph: Graph, programs: Programs) -> Programs:
-    """Programs of links, from programs of table entries, which also have a direction."""
-    return jnp.where(programs >= 0, look_up(graph.link.reshape(-1), programs), programs)
+def named(names: Int[Array, "... windows"], programs: Programs, window: Array) -> Programs:
+    """The programs with a name, such as its link, for each entry of their windows' tables."""
+    window = window.reshape(-1, *(1,) * (programs.ndim - 1))
+    renamed = look_up(names.reshape(-1), programs * names.shape[-1] + window)
+    return jnp.where(programs >= 0, renamed, programs)
 
 
 @dataclass(frozen=True)
@@ -106,7 +124,7 @@ class GridScorer:
         cut_short: Bool[Array, "offers"],
     ) -> Found:
         """Each task has the same number of offers, one after another. One with no links is void."""
-        rules, imperfection, _, tasks = self.problem
+        rules, imperfection, _, tasks, _ = self.problem
         (count, points), programs_of = self.problem.shape, single(programs_of)
         each, size = len(links) // count, min(max(self.lanes // 2, 4), len(links))
 
@@ -114,8 +132,10 @@ class GridScorer:
             stack, *results = carry
             programs = programs_of(items)
             first_link = take(tasks.network, items // each) * imperfection.shape[2]
-            plain = to_links(self.graph, programs)
-            tally, stack = replay_on_grid(rules, plain, first_link, self.by_link, stack)
+            plain = named(self.graph.link, programs, items // (len(links) // self.graph.windows))
+            tally, stack = replay_on_grid(
+                rules, plain, _links(self.problem, self.by_link, first_link), stack
+            )
             room = (0, 0), (0, max(self.tokens - programs.shape[1], 0))
             kept = jnp.pad(programs, room, constant_values=EMPTY)[:, : self.tokens]
             return stack, *store(results, items, [tally, kept])
@@ -131,4 +151,5 @@ class GridScorer:
             lambda x: x.reshape(count, each, *x.shape[1:]), Found(tally, links, programs, cut_short)
         )
         cut_short = offers.cut_short.sum(axis=1, dtype=jnp.int32)
-        return keep_best(rules, found, offers._replace(cut_short=cut_short), self.with_programs)
+        offers = offers._replace(cut_short=cut_short)
+        return keep_best(self.problem, found, offers, self.with_programs)

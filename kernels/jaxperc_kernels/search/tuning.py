@@ -39,6 +39,8 @@ WANDER = Ranges((0.01, 0.15), (0.05, 0.5), (0.01, 0.5))
 """The random factor on the costs of a guided walk or of disjoint paths."""
 
 USUAL_SAMPLES = 80
+USUAL_DISTANCE, FARTHEST = 12, 48
+"""Between these distances, a pair's samples grow in proportion."""
 WERNER_SAMPLES = 16
 """No Werner state is perfect, so each of these samples is of the costly kind."""
 NARROWEST_ROUND, WIDEST_ROUND = 32, 512
@@ -117,3 +119,35 @@ MENDED_IMPERFECT_SHARE = 0.6
 DROP_TRIALS = 8
 SIZE_PENALTY, DROP_NOISE = 2.0, 6.0
 """Where it sticks, it drops the part with the highest suspicion − SIZE_PENALTY × ln(links)."""
+
+# Windows.
+NEAR_PAIR, BUNDLE = 8, 5
+"""Up to this distance a pair is one window, around so many paths. They lead it through hubs."""
+FAR_PAIR = 24
+"""The later rounds grow with the square of the distance up to this. Beyond, their windows do."""
+TRUNK_TOLL, TRUNK_WANDER = 0.6, 0.15
+"""The share of a path's cost that counts links, and the random factor that keeps it straight."""
+BRANCHES, GAP_EVERY, WIDEST_GAP, CROWDING = 3, 6, 9, 2.0
+"""A braid's branches keep distance ÷ GAP_EVERY links apart, and pay CROWDING times more within."""
+ROOM, ROOM_PER_DISTANCE = 1000, 60
+"""The most links in a protocol."""
+TILE, MOST_ELEMENTS = 6, 9
+"""The elements of a stretch in the first round, and at most in later ones."""
+WINDOW_EVERY, MOST_WINDOWS = 8, 256
+"""A later round has a window for every so many links of distance, and more for a large protocol."""
+LINKS_AT_STAKE, STEADINESS = 0.3, 0.15
+"""What a stretch's links count for beside its weight, and how little luck does."""
+GROWTH, LEAST_GROWTH = 0.3, 6
+"""How many links a stretch may gain in a later round."""
+AFRESH = 0.5
+"""The share of later windows that mend a fresh growth, and not the present stretch."""
+FAR_IMPERFECT_SHARE = 0.75
+"""On a grid, the share of later rounds for imperfect points."""
+FIRST_GROWTH = 3, 11, 1000
+"""The same share in the first round: for a far trunk, for a braid, and on a grid or a near pair."""
+TRUNK_THRIFT = 1.2
+"""A trunk's first thrift. More leaves room to change its shape, and less lets it gain sooner."""
+LATE_ROUNDS, WITHIN_REACH = 0.7, 0.03
+"""After this share of the rounds, a strand gives up if its E is this far behind."""
+CHOOSY_TOLL, FRAILTY_POWER = 0.2, 3
+"""A far pair's path counts each hop's links this much, and else its strength to this power."""

@@ -60,7 +60,8 @@ def test_mending_saves_links_that_fresh_growths_cannot(monkeypatch):
 
     monkeypatch.setattr(budgets, "SLOWEST", 8)
     mended = links()
-    monkeypatch.setattr(budgets, "FASTEST", 0)
+    monkeypatch.setattr(budgets, "SLOWEST", 0)
+    monkeypatch.setattr(budgets, "ROUTE_PACE", 0)
     assert (mended <= (fresh := links())).all()
     assert mended.sum() < 0.97 * fresh.sum()
 

@@ -52,7 +52,7 @@ def grow(arena: Arena, samples: Samples, starts: Starts, shape: Shape, lanes: in
     """Grow a protocol for each sample that has a hope."""
     record = records((samples.jobs, starts.scale))
     # Long jobs go first, so that short ones fill the end.
-    order, count = queue_order(starts.hopeful, -samples.toil)
+    order, count = queue_order(starts.hopeful, -samples.toil, arena.graph.windows)
 
     def load(lane: tuple[Index, Growth], number: Index, fresh: Mask) -> tuple[Index, Growth]:
         number, state = jnp.where(fresh, number, lane[0]), lane[1]

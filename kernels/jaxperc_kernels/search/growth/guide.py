@@ -10,6 +10,7 @@ from jaxperc_kernels.batching.lanes import (
     Index,
     Real,
     apart,
+    in_order,
     jitter,
     look_up,
     pick,
@@ -50,15 +51,6 @@ class Walks(NamedTuple):
     """The size of the random factor on each hop's cost."""
 
 
-def _sorted(values: list[Array]) -> list[Array]:
-    """Elementwise insertion sort of a few arrays."""
-    for end in range(1, len(values)):
-        for at in range(end, 0, -1):
-            low, high = values[at - 1], values[at]
-            values[at - 1], values[at] = jnp.minimum(low, high), jnp.maximum(low, high)
-    return values
-
-
 def hop_costs(
     hops: Hops, weight: Float[Array, "padded_links lanes"], penalty: Real
 ) -> tuple[Float[Array, "hops lanes"], Int[Array, "hops lanes"]]:
@@ -71,7 +63,7 @@ def hop_costs(
     direct, other = jnp.where(is_direct, route[0], 1), jnp.where(is_direct, 1, route[0])
     # Growth lays a hop's direct link first, so its cost is counted in that order too.
     options: list[tuple[Array, Array | int]] = [(direct, 1)]
-    options += [(value, 2) for value in _sorted([other, *route[1:]])]
+    options += [(value, 2) for value in in_order([other, *route[1:]])]
     three, four = apart(0.5 + imperfection((3 + rows(2)) * mean_weight(weight)[None]))
     for length in hops.detours[..., None]:
         options.append(

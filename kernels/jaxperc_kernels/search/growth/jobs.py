@@ -63,6 +63,8 @@ class Jobs(NamedTuple):
     """Its row of the arena's weights."""
     source: Index
     most_links: Index
+    goal: Real
+    """The weight at which it is done."""
     style: Style
 
 

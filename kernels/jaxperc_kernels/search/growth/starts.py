@@ -40,7 +40,7 @@ def _favoured(
         return store(favoured, items, disjoint_links(arena, some).T)
 
     braided = samples.wanted & (samples.paths > 0)
-    return in_batches("braid", braid, none, braided, lanes, samples.paths)
+    return in_batches("braid", braid, none, braided, lanes, samples.paths, arena.graph.windows)
 
 
 def starts(arena: Arena, hops: Hops | None, samples: Samples, shape: Shape, lanes: int) -> Starts:

@@ -27,7 +27,16 @@ from jaxperc_kernels.batching.shortest import FAR, Costs, follow, relax, way_bac
 from jaxperc_kernels.search.growth import ears
 from jaxperc_kernels.search.growth.ears import Ears, Scale
 from jaxperc_kernels.search.growth.jobs import Arena, Jobs, Shape
-from jaxperc_kernels.search.growth.tree import Numbers, Path, Stretch, Tree, attach, in_use, settle
+from jaxperc_kernels.search.growth.tree import (
+    Numbers,
+    Path,
+    Pointers,
+    Stretch,
+    Tree,
+    attach,
+    in_use,
+    settle,
+)
 
 FIRST_HOPE = 0.8
 """The share of its weight that an element is expected to lose, until an ear has been sought."""
@@ -55,6 +64,17 @@ class Growth(NamedTuple):
     cut_short: Mask
 
 
+class _Laying(NamedTuple):
+    entry: Index
+    node: Index
+    path: Path
+    cost: Costs
+    token: Pointers
+    tail: Pointers
+    head: Pointers
+    weight: Numbers
+
+
 def _lay_path(
     arena: Arena, shape: Shape, state: Growth, job: Jobs, back: Array, start: Index
 ) -> tuple[Tree, Costs, Path, Index]:
@@ -64,34 +84,33 @@ def _lay_path(
     """
     tree = state.tree
 
-    def hop(carry: tuple) -> tuple:
-        entry, node, path, cost, token, tail, head, weight = carry
+    def hop(laying: _Laying) -> _Laying:
+        entry, node, path, cost = laying[:4]
         link, far = follow(arena.graph, entry)
         moving = entry != NONE
         if shape.shares_links:
             moving, cost = apart((moving & (pick(cost, link) < FAR), cost))
         row = jnp.where(moving, tree.size + path.length, NONE)
         w = jnp.where(moving, entry_of(arena.weights, job.network, link), 0)
-        return (
-            jnp.where(moving, pick(back, far), NONE),
-            jnp.where(moving, far, node),
-            Path(path.length + moving, path.weight + w),
-            put(cost, link, FAR, moving),
-            put(token, row, entry),
-            put(tail, row, node),
-            put(head, row, far),
-            put(weight, row, w),
+        return _Laying(
+            entry=jnp.where(moving, pick(back, far), NONE),
+            node=jnp.where(moving, far, node),
+            path=Path(path.length + moving, path.weight + w),
+            cost=put(cost, link, FAR, moving),
+            token=put(laying.token, row, entry),
+            tail=put(laying.tail, row, node),
+            head=put(laying.head, row, far),
+            weight=put(laying.weight, row, w),
         )
 
     nothing = Path(jnp.zeros_like(start), jnp.zeros_like(tree.total))
     entry = jnp.where(start != NONE, pick(back, start), NONE)
-    _, end, path, cost, token, tail, head, weight = while_loop(
-        "lay",
-        lambda carry: carry[0].max() > NONE,
-        hop,
-        (entry, start, nothing, state.cost, tree.token, tree.tail, tree.head, tree.weight),
+    first = _Laying(
+        entry, start, nothing, state.cost, tree.token, tree.tail, tree.head, tree.weight
     )
-    return tree._replace(token=token, tail=tail, head=head, weight=weight), cost, path, end
+    laid = while_loop("lay", lambda laying: laying.entry.max() > NONE, hop, first)
+    tree = tree._replace(token=laid.token, tail=laid.tail, head=laid.head, weight=laid.weight)
+    return tree, laid.cost, laid.path, laid.node
 
 
 def _choose(state: Growth, job: Jobs, found: Ears, bold: Mask, least: Real) -> tuple[Index, Real]:
@@ -163,7 +182,7 @@ def step(
     )
     arrived = jnp.where(onward, waypoints[1], waypoints[0]) == NONE
     cut_short = state.cut_short | full | (counts.steps >= shape.steps)
-    over = (arrived & (tree.total <= rules.goal_weight)) | (counts.links >= job.most_links)
+    over = (arrived & (tree.total <= job.goal)) | (counts.links >= job.most_links)
     return Growth(
         cost=cost,
         tree=tree,

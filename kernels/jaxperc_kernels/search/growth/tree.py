@@ -1,9 +1,17 @@
 """A protocol while it grows: chains of elements in series, in preallocated rows.
 
 An element is a link, or a block that distils two chains: the stretch that was there first, and the
-ear that was laid beside it. The chains of the block in row `b` are numbered 2b and 2b + 1.
+ear that was laid beside it. The chains of the block in row `b` are numbered 2b and 2b + 1. Here an
+ear was laid beside the stretch b–c of the trunk a–b–c–d:
+
+    a ── b ── c ── d       row      0      1    2      3    4    5
+          ╲  ╱             token    ab     bc   cd     be   ec   DISTILL
+           e               chain    TRUNK  10   TRUNK  11   11   TRUNK
+                           after    5      –    –      4    –    2
+                           rank     0      1    5      2    3    4
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -75,9 +83,9 @@ def empty_tree(capacity: int, lanes: int) -> Tree:
     """A tree whose rows are ready to be a path: each follows the one before, with sensitivity 1."""
     index, wide = jnp.zeros(lanes, jnp.int32), jnp.zeros((capacity, lanes), jnp.int32)
     # Narrow pointers keep the lanes of one core within its cache.
-    narrow = wide.astype(jnp.int16 if capacity < 2**14 else jnp.int32)
+    short = wide.astype(jnp.int16 if capacity < 2**14 else jnp.int32)
     numbers = wide.astype(jnp.float32)
-    row = narrow + rows(capacity).astype(narrow.dtype)
+    row = short + rows(capacity).astype(short.dtype)
     return Tree(
         size=index,
         last=index + NONE,
@@ -86,11 +94,11 @@ def empty_tree(capacity: int, lanes: int) -> Tree:
         tail=wide,
         head=wide,
         weight=numbers,
-        chain=narrow,
+        chain=short,
         before=row - 1,
         after=row + 1,
-        rank=narrow,
-        lead=jnp.tile(narrow, (2, 1)),
+        rank=short,
+        lead=jnp.tile(short, (2, 1)),
         branch=jnp.tile(numbers, (2, 1)),
         sensitivity=numbers + 1,
     )
@@ -109,66 +117,157 @@ def in_use(tree: Tree) -> Array:
     return rows(len(tree.token)) < tree.size[None]
 
 
+class _Site(NamedTuple):
+    """Where a path goes: beside a stretch as an ear, or after the trunk's last element."""
+
+    is_ear: Mask
+    extends: Mask
+    chain: Index
+    first_rank: Index
+    last_rank: Index
+    """The path's rows follow this rank."""
+    lead: Index
+    """The row of the stretch's first link."""
+    before: Index
+    after: Index
+    tail: Index
+    head: Index
+    sensitivity: Real
+
+
+def _site(tree: Tree, stretch: Stretch, ear: Mask, extend: Mask) -> _Site:
+    first, last = stretch.first, stretch.last
+    return _Site(
+        is_ear=ear,
+        extends=extend,
+        chain=jnp.where(ear, pick(tree.chain, first), TRUNK),
+        first_rank=pick(tree.rank, first),
+        last_rank=jnp.where(ear, pick(tree.rank, last), tree.size - 1),
+        lead=jnp.where(pick(tree.token, first) == DISTILL, pick(tree.lead, 2 * first), first),
+        before=pick(tree.before, first),
+        after=pick(tree.after, last),
+        tail=pick(tree.tail, first),
+        head=pick(tree.head, last),
+        sensitivity=pick(tree.sensitivity, first),
+    )
+
+
+def narrow(tree: Tree, index: Index) -> Int[Array, "1 lanes"]:
+    """An index to compare with all the tree's pointers."""
+    return index.astype(tree.rank.dtype)[None]
+
+
+def _chains(tree: Tree, site: _Site, block: Index) -> Pointers:
+    """The stretch and the path become the chains of a block, which takes the stretch's place."""
+    row, short = rows(len(tree.token)).astype(tree.rank.dtype), partial(narrow, tree)
+    last_rank = jnp.where(site.is_ear, site.last_rank, NONE)
+    between = (tree.rank >= short(site.first_rank)) & (tree.rank <= short(last_rank))
+    old = jnp.where(between & (tree.chain == short(site.chain)), short(2 * block), tree.chain)
+    path = jnp.where(site.is_ear, 2 * block + 1, TRUNK)
+    new = jnp.where(row < short(block), short(path), short(site.chain))
+    return jnp.where(row >= short(tree.size), new, old)
+
+
+def _ranks(tree: Tree, site: _Site, size: Index) -> Pointers:
+    """The new rows follow the stretch, and all that came after it moves up."""
+    added, onset = jnp.where(site.is_ear, size - tree.size, 0), site.last_rank + 1 - tree.size
+    was, now, onset, last_rank, added = apart(
+        [narrow(tree, x) for x in (tree.size, size, onset, site.last_rank, added)]
+    )
+    row = rows(len(tree.token)).astype(tree.rank.dtype)
+    old = tree.rank + jnp.where(tree.rank > last_rank, added, 0)
+    return jnp.where(row >= was, jnp.where(row < now, row + onset, NONE), old)
+
+
+def _relinked(tree: Tree, site: _Site, stretch: Stretch, block: Index) -> tuple[Pointers, Pointers]:
+    """`before` and `after`, with the stretch cut out of its chain and the block in its place."""
+    none, trunk_end = jnp.full_like(block, NONE), jnp.where(site.extends, tree.last, NONE)
+    own, first, last, before, after = jnp.where(
+        site.is_ear[None],
+        jnp.stack([block, stretch.first, stretch.last, site.before, site.after]),
+        NONE,
+    )
+    start, end = jnp.where(
+        (site.is_ear | site.extends)[None], jnp.stack([tree.size, block - 1]), NONE
+    )
+    backward = (start, trunk_end), (own, site.before), (first, none), (after, block)
+    forward = (end, none), (trunk_end, tree.size), (own, site.after), (last, none), (before, block)
+    return (
+        put(tree.before, *map(jnp.stack, zip(*backward, strict=True))),
+        put(tree.after, *map(jnp.stack, zip(*forward, strict=True))),
+    )
+
+
 def attach(tree: Tree, path: Path, stretch: Stretch, ear: Mask, extend: Mask) -> Tree:
     """Add the path: as an ear beside a stretch, or at the trunk's end. `settle` must follow."""
-    first, last, size, block = stretch.first, stretch.last, tree.size, tree.size + path.length
-    chain = jnp.where(ear, pick(tree.chain, first), TRUNK)
-    start, end = pick(tree.rank, first), jnp.where(ear, pick(tree.rank, last), size - 1)
-    lead = jnp.where(pick(tree.token, first) == DISTILL, pick(tree.lead, 2 * first), first)
-    around = pick(tree.before, first), pick(tree.after, last), pick(tree.sensitivity, first)
-    nodes = pick(tree.tail, first), pick(tree.head, last)
     # All reading comes before any writing, so that XLA need not copy the rows.
-    tree, chain, start, end, lead, (before, after, sensitivity), nodes = apart(
-        (tree, chain, start, end, lead, around, nodes)
+    tree, site = apart((tree, _site(tree, stretch, ear, extend)))
+    block = tree.size + path.length
+    tree, chains = apart((tree, _chains(tree, site, block)))
+    size, block_row = jnp.where(ear | extend, block + ear, tree.size), jnp.where(ear, block, NONE)
+    (before, after), sides = (
+        _relinked(tree, site, stretch, block),
+        jnp.stack([2 * block, 2 * block + 1]),
     )
-
-    def narrow(index: Array) -> Array:
-        return index.astype(tree.rank.dtype)[None]
-
-    row = rows(len(tree.token)).astype(tree.rank.dtype)
-    new = row >= narrow(size)
-    between = (tree.rank >= narrow(start)) & (tree.rank <= narrow(jnp.where(ear, end, NONE)))
-    old_chain = jnp.where(between & (tree.chain == narrow(chain)), narrow(2 * block), tree.chain)
-    new_chain = jnp.where(
-        row < narrow(block), narrow(jnp.where(ear, 2 * block + 1, TRUNK)), narrow(chain)
-    )
-    tree, chains = apart((tree, jnp.where(new, new_chain, old_chain)))
-    grown = jnp.where(ear | extend, block + ear, size)
-    was, now, onset, old_end, added = apart(
-        [narrow(x) for x in (size, grown, end + 1 - size, end, jnp.where(ear, path.length + 1, 0))]
-    )
-    new_rank = jnp.where(row < now, row + onset, NONE)
-    shift = jnp.where(tree.rank > old_end, added, 0)
-
-    none, sides = jnp.full_like(size, NONE), jnp.stack([2 * block, 2 * block + 1])
-    block_row, first_row, last_row, before_row, after_row = jnp.where(
-        ear[None], jnp.stack([block, first, last, before, after]), NONE
-    )
-    path_start, path_end = jnp.where((ear | extend)[None], jnp.stack([size, block - 1]), NONE)
-    trunk_end = jnp.where(extend, tree.last, NONE)
+    ends_trunk = ear & (stretch.last == tree.last)
     return tree._replace(
-        size=grown,
-        last=jnp.where(extend, block - 1, jnp.where(ear & (last == tree.last), block, tree.last)),
+        size=size,
+        last=jnp.where(extend, block - 1, jnp.where(ends_trunk, block, tree.last)),
         token=put(tree.token, block_row, DISTILL),
-        tail=put(tree.tail, block_row, nodes[0]),
-        head=put(tree.head, block_row, nodes[1]),
+        tail=put(tree.tail, block_row, site.tail),
+        head=put(tree.head, block_row, site.head),
         weight=put(tree.weight, block_row, stretch.weight),
         chain=chains,
-        before=put(
-            tree.before,
-            jnp.stack([path_start, block_row, first_row, after_row]),
-            jnp.stack([trunk_end, before, none, block]),
-        ),
-        after=put(
-            tree.after,
-            jnp.stack([path_end, trunk_end, block_row, last_row, before_row]),
-            jnp.stack([none, size, after, none, block]),
-        ),
-        rank=jnp.where(row >= was, new_rank, tree.rank + shift),
-        lead=put(tree.lead, sides, jnp.stack([lead, size]), ear[None]),
+        before=before,
+        after=after,
+        rank=_ranks(tree, site, size),
+        lead=put(tree.lead, sides, jnp.stack([site.lead, tree.size]), ear[None]),
         branch=put(tree.branch, sides, jnp.stack([stretch.weight, path.weight]), ear[None]),
-        sensitivity=put(tree.sensitivity, block_row, sensitivity),
+        sensitivity=put(tree.sensitivity, block_row, site.sensitivity),
     )
+
+
+class Climb(NamedTuple):
+    """A change of weight on its way from a chain down to the trunk."""
+
+    chain: Index
+    change: Real
+    weight: Numbers
+    branch: Float[Array, "chains lanes"]
+
+
+class Rejoined(NamedTuple):
+    """The two chains of a block and its own weight, before and after a change."""
+
+    was: Float[Array, "2 lanes"]
+    old: Real
+    now: Float[Array, "2 lanes"]
+    joined: Real
+
+
+def climbed(rules: Rules, tree: Tree, state: Climb) -> tuple[Climb, Rejoined]:
+    """Pass the change through one block."""
+    chain, block = state.chain, state.chain >> 1
+    sides = 2 * block[None] + rows(2)
+    was, old, weight, branch = apart(
+        (pick(state.branch, sides), pick(state.weight, block), state.weight, state.branch)
+    )
+    now = apart(jnp.maximum(was + jnp.where(sides == chain[None], state.change[None], 0), 0))
+    joined = apart(rules.join(now[0], now[1]))
+    below = jnp.where(chain != TRUNK, pick(tree.chain, block), TRUNK)
+    onward = Climb(below, joined - old, put(weight, block, joined), put(branch, sides, now))
+    return onward, Rejoined(was, old, now, joined)
+
+
+def _rescaled(tree: Tree, sensitivity: Numbers, chain: Index, factor: Array) -> Numbers:
+    """With all that lies within each side of the chain's block multiplied by that side's factor."""
+    start = pick(tree.rank, pick(tree.lead, (chain & ~1)[None] + rows(2))).astype(tree.rank.dtype)
+    end = jnp.where(chain != TRUNK, pick(tree.rank, chain >> 1), 0).astype(tree.rank.dtype)
+    (start, middle), end, (older, newer) = apart((start, end, factor))
+    # Multiplied, since a choice between two rows does not vectorize.
+    first = (tree.rank >= start[None]) & (tree.rank < middle[None]) & (tree.rank < end[None])
+    second = (tree.rank >= middle[None]) & (tree.rank < end[None])
+    return sensitivity * jnp.where(first, older[None], 1) * jnp.where(second, newer[None], 1)
 
 
 def settle(rules: Rules, tree: Tree, new_block: Mask) -> Tree:
@@ -177,36 +276,19 @@ def settle(rules: Rules, tree: Tree, new_block: Mask) -> Tree:
     # A new stretch has its old sensitivities, and a new ear has yet to inherit them.
     inherited = jnp.stack([jnp.ones_like(tree.total), pick(tree.sensitivity, newest)])
 
-    def climb(carry: tuple) -> tuple:
-        chain, change, weight, branch, sensitivity = carry
-        block, moving = chain >> 1, chain != TRUNK
-        sides = 2 * block[None] + rows(2)
-        was, old, weight, branch = apart((pick(branch, sides), pick(weight, block), weight, branch))
-        now = apart(jnp.maximum(was + jnp.where(sides == chain[None], change[None], 0), 0))
-        joined = apart(rules.join(now[0], now[1]))
-        rescale = 1 / jnp.maximum(rules.slopes(was, old), 1e-20)
-        factor = rules.slopes(now, joined) * jnp.where((block == newest)[None], inherited, rescale)
-        start = pick(tree.rank, pick(tree.lead, sides)).astype(tree.rank.dtype)
-        end = jnp.where(moving, pick(tree.rank, block), 0).astype(tree.rank.dtype)
-        (start, middle), end, (older, newer) = apart((start, end, factor))
-        # Multiplied, since a choice between two rows does not vectorize.
-        first = (tree.rank >= start[None]) & (tree.rank < middle[None]) & (tree.rank < end[None])
-        second = (tree.rank >= middle[None]) & (tree.rank < end[None])
-        return (
-            jnp.where(moving, pick(tree.chain, block), TRUNK),
-            joined - old,
-            put(weight, block, joined),
-            put(branch, sides, now),
-            sensitivity * jnp.where(first, older[None], 1) * jnp.where(second, newer[None], 1),
-        )
+    def climb(carry: tuple[Climb, Numbers]) -> tuple[Climb, Numbers]:
+        state, sensitivity = carry
+        onward, block = climbed(rules, tree, state)
+        rescale = 1 / jnp.maximum(rules.slopes(block.was, block.old), 1e-20)
+        rescale = jnp.where((state.chain >> 1 == newest)[None], inherited, rescale)
+        factor = rules.slopes(block.now, block.joined) * rescale
+        return onward, _rescaled(tree, sensitivity, state.chain, factor)
 
-    start = apart(
-        (2 * newest, 0 * tree.total, tree.weight, tree.branch, tree.sensitivity, inherited)
+    start = Climb(2 * newest, 0 * tree.total, tree.weight, tree.branch), tree.sensitivity
+    end, sensitivity = while_loop(
+        "climb", lambda carry: carry[0].chain.max() > TRUNK, climb, apart((start, inherited))[0]
     )
-    *_, weight, branch, sensitivity = while_loop(
-        "climb", lambda carry: carry[0].max() > TRUNK, climb, start[:-1]
-    )
-    return totalled(tree._replace(weight=weight, branch=branch, sensitivity=sensitivity))
+    return totalled(tree._replace(weight=end.weight, branch=end.branch, sensitivity=sensitivity))
 
 
 def totalled(tree: Tree) -> Tree:

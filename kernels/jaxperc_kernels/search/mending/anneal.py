@@ -1,6 +1,6 @@
 """Mend protocols by annealing. Each has several lanes, and goes on from their best trial."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +9,7 @@ from jaxtyping import Array, Float, Int
 from jaxperc_kernels.batching.lanes import (
     NONE,
     Index,
+    Mask,
     Real,
     apart,
     look_up,
@@ -24,6 +25,7 @@ from jaxperc_kernels.physics.protocol import DISTILL, Programs, link_counts
 from jaxperc_kernels.physics.rules import Rules
 from jaxperc_kernels.search import tuning
 from jaxperc_kernels.search.growth.jobs import Arena, Shape
+from jaxperc_kernels.search.growth.step import Growth
 from jaxperc_kernels.search.growth.tree import (
     Snapshot,
     Tree,
@@ -44,6 +46,9 @@ class Mends(NamedTuple):
     network: Index
     """Its row of the arena's weights."""
     most_links: Index
+    goal: Real
+    thrift: Real
+    """What it must gain in ln w, even at the end, for each N links that it adds."""
     programs: Programs
     """Of table entries. An empty one is left as it is."""
 
@@ -54,9 +59,19 @@ class Pace(NamedTuple):
     """The usual limit on the links of an ear."""
 
 
-def _badness(rules: Rules, total: Real, links: Index, price: Real | float = 0.0) -> Real:
+class Annealing(NamedTuple):
+    """One lane for each protocol."""
+
+    tree: Tree
+    strain: Real
+    best: Snapshot
+    least: Real
+    """The badness of the best."""
+
+
+def _badness(total: Real, goal: Real, links: Index, price: Real | float = 0.0) -> Real:
     short = jnp.log(jnp.maximum(total, 1e-30)) + (tuning.IDLE_LINK + price) * links
-    return jnp.where(total <= rules.goal_weight, tuning.LINK_PRICE * links - PERFECT_LEAD, short)
+    return jnp.where(total <= goal, tuning.LINK_PRICE * links - PERFECT_LEAD, short)
 
 
 def _strain(rules: Rules, tree: Tree) -> Real:
@@ -70,58 +85,73 @@ def _strain(rules: Rules, tree: Tree) -> Real:
     return totalled(tree._replace(weight=jnp.where(alive(tree), weight, 0))).total
 
 
+def _rows_of_links(arena: Arena, tree: Tree) -> Int[Array, "padded_links lanes"]:
+    free = jnp.full((arena.weights.shape[1], len(tree.size)), NONE)
+    link, is_link = follow(arena.graph, tree.token)[0], in_use(tree) & (tree.token >= 0)
+    return put(free, link, rows(len(link)), is_link)
+
+
+def _judged(tried: Growth, trials: Trials, more_strain: Real, warmth: Array) -> Real:
+    """Each trial's badness, shaken by the heat."""
+    total, used = tried.tree.total, tried.counts.links
+    perfect: Mask = total <= trials.goal
+    heat = jnp.where(perfect, tuning.PERFECT_HEAT, tuning.HEAT / used)
+    luck = warmth * heat * jnp.log(noise(trials.seed, -2) + 1e-6)
+    # Room to spare is worth part of a link, since enough of it saves one later.
+    worth = jnp.clip(tuning.ROOM_WORTH * used * more_strain, -tuning.MOST_WORTH, tuning.MOST_WORTH)
+    loss = perfect * tuning.LINK_PRICE * worth
+    return _badness(total, trials.goal, used, trials.price) + loss + luck
+
+
+def _remembered(state: Annealing, badness: Real) -> Annealing:
+    """Of equals the last is kept, so that protocols drift."""
+    keeps = (badness <= state.least)[:, None]
+    best = jax.tree.map(
+        lambda new, old: jnp.where(keeps, new, old), snapshot(state.tree), state.best
+    )
+    return state._replace(best=best, least=jnp.minimum(badness, state.least))
+
+
 def mend(arena: Arena, mends: Mends, pace: Pace, shape: Shape, trials: int) -> Programs:
-    """The best protocol that each one passes. Of equals it is the last, so that they drift."""
+    """The best protocol that each one passes."""
     count, links = len(mends.seed), link_counts(mends.programs)
+
+    def widened(arrays: Any) -> Any:
+        return jax.tree.map(lambda x: jnp.repeat(x, trials, axis=-1), arrays)
+
     place = jnp.arange(count * trials) % trials
-    seed, network, most_links, wanted = (jnp.repeat(x, trials) for x in (*mends[:3], links > 0))
+    seed, network, most_links, goal, wanted = widened((*mends[:4], links > 0))
     weight = look_up(arena.weights, network).T
 
-    def generation(number: Array, carry: tuple) -> tuple:
-        tree, strain, best, least = carry
-        tree, left = packed(tree), 1 - (number + 1) / pace.generations
-        is_link, held = in_use(tree) & (tree.token >= 0), link_count(tree)
-        free = jnp.full((len(weight), count), NONE)
-        row_of_link = put(free, follow(arena.graph, tree.token)[0], rows(shape.rows), is_link)
+    def generation(number: Array, state: Annealing) -> Annealing:
+        tree, warmth = packed(state.tree), 1 - (number + 1) / pace.generations
+        held = link_count(tree)
         # While it is hot, links have a price, or ears of next to no gain would take them all.
-        price = tuning.EARLY_PRICE * jnp.maximum(left - tuning.FREE_END, 0) / jnp.maximum(held, 1)
-        wide, row_of_link, own_price = jax.tree.map(
-            lambda x: jnp.repeat(x, trials, axis=-1), (tree, row_of_link, price)
-        )
+        price = jnp.maximum(
+            tuning.EARLY_PRICE * (warmth - tuning.FREE_END), mends.thrift
+        ) / jnp.maximum(held, 1)
+        wide, row_of_link, own_price = widened((tree, _rows_of_links(arena, tree), price))
         own_seed = scramble(scramble(seed, number), place)
         # Lanes run in step, so all are bold in the same generation.
         bold = number % tuning.BOLD_EVERY == tuning.BOLD_EVERY - 1
-        own = Trials(own_seed, network, most_links, wanted, own_price, weight, row_of_link)
+        own = Trials(own_seed, network, most_links, goal, wanted, own_price, weight, row_of_link)
         tried = attempt(arena, shape, wide, own, pace.ear_hops, bold)
 
-        total, used = tried.tree.total, tried.counts.links
-        heat = jnp.where(total <= arena.rules.goal_weight, tuning.PERFECT_HEAT, tuning.HEAT / used)
-        luck = left * heat * jnp.log(noise(own_seed, -2) + 1e-6)
-        # Room to spare is worth part of a link, since enough of it saves one later.
-        strained = _strain(arena.rules, tried.tree)
-        loss = tuning.ROOM_WORTH * used * (strained / jnp.repeat(strain + 1e-9, trials) - 1)
-        loss = (
-            (total <= arena.rules.goal_weight)
-            * tuning.LINK_PRICE
-            * jnp.clip(loss, -tuning.MOST_WORTH, tuning.MOST_WORTH)
-        )
-        shaken = (_badness(arena.rules, total, used, own_price) + loss + luck).reshape(
-            count, trials
-        )
-        winner = apart(jnp.arange(count) * trials + shaken.argmin(axis=1))
-        goes = apart(shaken.min(axis=1) <= _badness(arena.rules, tree.total, held, price))
+        strain = _strain(arena.rules, tried.tree)
+        judged = _judged(tried, own, strain / widened(state.strain + 1e-9) - 1, warmth)
+        judged = judged.reshape(count, trials)
+        winner = apart(jnp.arange(count) * trials + judged.argmin(axis=1))
+        goes = apart(judged.min(axis=1) <= _badness(tree.total, mends.goal, held, price))
         tree, strain, held = jax.tree.map(
             lambda new, old: jnp.where(goes, of_lanes(new, winner), old),
-            (tried.tree, strained, used),
-            (tree, strain, held),
+            (tried.tree, strain, tried.counts.links),
+            (tree, state.strain, held),
         )
-        badness = _badness(arena.rules, tree.total, held)
-        keeps = (badness <= least)[:, None]
-        best = Snapshot._make(
-            jnp.where(keeps, *pair) for pair in zip(snapshot(tree), best, strict=True)
-        )
-        return tree, strain, best, jnp.minimum(badness, least)
+        state = state._replace(tree=tree, strain=strain)
+        return _remembered(state, _badness(tree.total, mends.goal, held))
 
     tree = from_programs(arena, mends.programs, mends.network, shape.rows)
-    start = tree, jnp.ones(count), snapshot(tree), _badness(arena.rules, tree.total, links)
-    return to_programs(repeat("mend", pace.generations, generation, start)[2])
+    start = Annealing(
+        tree, jnp.ones(count), snapshot(tree), _badness(tree.total, mends.goal, links)
+    )
+    return to_programs(repeat("mend", pace.generations, generation, start).best)

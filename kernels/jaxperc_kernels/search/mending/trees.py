@@ -1,12 +1,15 @@
 """What mending does to a tree that growth does not: read it, cut it, and close the gaps."""
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
-from jaxtyping import Array
+from jaxtyping import Array, Int
 
 from jaxperc_kernels.batching.lanes import (
     NONE,
     Index,
     Mask,
+    Real,
     apart,
     entry_of,
     look_up,
@@ -15,12 +18,21 @@ from jaxperc_kernels.batching.lanes import (
     rows,
     shortened,
 )
-from jaxperc_kernels.batching.loops import repeat, while_loop
-from jaxperc_kernels.batching.shortest import follow
+from jaxperc_kernels.batching.loops import inherited, repeat, while_loop
+from jaxperc_kernels.batching.shortest import follow, of_window
 from jaxperc_kernels.physics.protocol import DISTILL, EMPTY, SWAP, Programs
 from jaxperc_kernels.physics.rules import Rules
 from jaxperc_kernels.search.growth.jobs import Arena
-from jaxperc_kernels.search.growth.tree import TRUNK, Tree, empty_tree, in_use, totalled
+from jaxperc_kernels.search.growth.tree import (
+    TRUNK,
+    Climb,
+    Tree,
+    climbed,
+    empty_tree,
+    in_use,
+    narrow,
+    totalled,
+)
 
 
 def alive(tree: Tree) -> Array:
@@ -32,73 +44,85 @@ def link_count(tree: Tree) -> Index:
     return shortened(jnp.add, (alive(tree) & (tree.token >= 0)).astype(jnp.int32)).sum(axis=0)
 
 
+class _Chain(NamedTuple):
+    """A chain on the stack of a program that is being read."""
+
+    lead: Index
+    first: Index
+    last: Index
+    bits: Index
+    """Of its weight."""
+
+    @property
+    def weight(self) -> Real:
+        return self.bits.view(jnp.float32)
+
+
+class _Reading(NamedTuple):
+    tree: Tree
+    height: Index
+    stack: Int[Array, "4*rows lanes"]
+
+
+def _with_element(tree: Tree, token: Index, tail: Index, head: Index, weight: Real) -> Tree:
+    new = jnp.where((token >= 0) | (token == DISTILL), tree.size, NONE)
+    return tree._replace(
+        size=tree.size + (new != NONE),
+        token=put(tree.token, new, token),
+        tail=put(tree.tail, new, tail),
+        head=put(tree.head, new, head),
+        weight=put(tree.weight, new, weight),
+    )
+
+
+def _joined(tree: Tree, token: Index, lower: _Chain, upper: _Chain) -> Tree:
+    """A swap makes two chains one. A distillation makes them the sides of a new block."""
+    block, is_block, row = tree.size, (token == DISTILL)[None], rows(len(tree.token))
+    inside = is_block & (tree.chain == TRUNK) & (row >= lower.lead[None]) & (row < block[None])
+    side = (2 * block[None] + (row >= upper.lead[None])).astype(tree.chain.dtype)
+    sides = jnp.stack([2 * block, 2 * block + 1])
+    return tree._replace(
+        chain=jnp.where(inside, side, tree.chain),
+        before=put(tree.before, upper.first, lower.last, token == SWAP),
+        after=put(tree.after, lower.last, upper.first, token == SWAP),
+        lead=put(tree.lead, sides, jnp.stack([lower.lead, upper.lead]), is_block),
+        branch=put(tree.branch, sides, jnp.stack([lower.weight, upper.weight]), is_block),
+    )
+
+
 def from_programs(arena: Arena, programs: Programs, network: Index, capacity: int) -> Tree:
     """The trees of programs of table entries, with each row at its rank and no sensitivities."""
     tokens, graph, lanes = programs.T, arena.graph, len(programs)
-    row_number = rows(capacity)
 
-    def read(index: Array, carry: tuple) -> tuple:
-        # For each chain, the stack has its first link, its first and last element, and its weight.
-        tree, height, stack = carry
-        token, row = look_up(tokens, index), tree.size
-        is_link, in_series, is_block = token >= 0, token == SWAP, token == DISTILL
-        lower, upper = (pick(stack, 4 * (height - down)[None] + rows(4)) for down in (2, 1))
-        a, b = lower[3].view(jnp.float32), upper[3].view(jnp.float32)
-        link, far = follow(graph, token)
-        near = look_up(graph.own, token % graph.node.shape[1])
-        own = jnp.where(is_link, entry_of(arena.weights, network, link), arena.rules.join(a, b))
-        tail = jnp.where(is_link, near, pick(tree.tail, lower[1]))
-        head = jnp.where(is_link, far, pick(tree.head, lower[2]))
-        top = jnp.stack(
-            [
-                jnp.where(is_link, row, lower[0]),
-                jnp.where(in_series, lower[1], row),
-                jnp.where(in_series, upper[2], row),
-                jnp.where(in_series, a + b, own).view(jnp.int32),
-            ]
+    def read(index: Array, state: _Reading) -> _Reading:
+        (tree, height, stack), token = state, look_up(tokens, index)
+        is_link, in_series, row = token >= 0, token == SWAP, tree.size
+        tops = apart([pick(stack, 4 * (height - down)[None] + rows(4)) for down in (2, 1)])
+        lower, upper = map(_Chain._make, tops)
+        (link, far), near = follow(graph, token), of_window(graph.own, token % graph.node.shape[1])
+        joined = arena.rules.join(lower.weight, upper.weight)
+        weight = jnp.where(is_link, entry_of(arena.weights, network, link), joined)
+        tail = jnp.where(is_link, near, pick(tree.tail, lower.first))
+        head = jnp.where(is_link, far, pick(tree.head, lower.last))
+        top = _Chain(
+            lead=jnp.where(is_link, row, lower.lead),
+            first=jnp.where(in_series, lower.first, row),
+            last=jnp.where(in_series, upper.last, row),
+            bits=jnp.where(in_series, lower.weight + upper.weight, weight).view(jnp.int32),
         )
         height += is_link.astype(jnp.int32) - (token < EMPTY)
-        tree, stack, lower, upper, top, own, tail, head = apart(
-            (tree, stack, lower, upper, top, own, tail, head)
-        )
-        new, sides = jnp.where(is_link | is_block, row, NONE), jnp.stack([2 * row, 2 * row + 1])
-        joins = (
-            is_block[None]
-            & (tree.chain == TRUNK)
-            & (row_number >= lower[:1])
-            & (row_number < row[None])
-        )
-        side = (2 * row[None] + (row_number >= upper[:1])).astype(tree.chain.dtype)
-        tree = tree._replace(
-            size=row + (new != NONE),
-            token=put(tree.token, new, token),
-            tail=put(tree.tail, new, tail),
-            head=put(tree.head, new, head),
-            weight=put(tree.weight, new, own),
-            chain=jnp.where(joins, side, tree.chain),
-            before=put(tree.before, upper[1], lower[2], in_series),
-            after=put(tree.after, lower[2], upper[1], in_series),
-            lead=put(tree.lead, sides, jnp.stack([lower[0], upper[0]]), is_block[None]),
-            branch=put(
-                tree.branch,
-                sides,
-                jnp.stack([lower[3], upper[3]]).view(jnp.float32),
-                is_block[None],
-            ),
-        )
-        return (
-            tree,
-            height,
-            put(stack, 4 * (height - 1)[None] + rows(4), top, (token != EMPTY)[None]),
-        )
+        tree, stack, pushed, element = apart((tree, stack, jnp.stack(top), (tail, head, weight)))
+        tree = _with_element(_joined(tree, token, lower, upper), token, *element)
+        stack = put(stack, 4 * (height - 1)[None] + rows(4), pushed, (token != EMPTY)[None])
+        return _Reading(tree, height, stack)
 
     tree = empty_tree(capacity, lanes)
     none = jnp.full_like(tree.chain, NONE)
     tree = tree._replace(
         chain=jnp.full_like(none, TRUNK), before=none, after=none, rank=tree.before + 1
     )
-    start = tree, tree.size, jnp.zeros((4 * capacity, lanes), jnp.int32)
-    return totalled(repeat("read", (programs != EMPTY).sum(axis=1).max(), read, start)[0])
+    start = _Reading(tree, tree.size, jnp.zeros((4 * capacity, lanes), jnp.int32))
+    return totalled(repeat("read", (programs != EMPTY).sum(axis=1).max(), read, start).tree)
 
 
 def packed(tree: Tree) -> Tree:
@@ -109,10 +133,10 @@ def packed(tree: Tree) -> Tree:
     )
     size, empty = living.sum(axis=0), empty_tree(capacity, lanes)
     sides = (2 * old[:, None] + jnp.arange(2)[None, :, None]).reshape(-1, lanes)
-    used, narrow = rows(capacity) < size[None], tree.rank.dtype
+    used, short = rows(capacity) < size[None], tree.rank.dtype
 
     def moved(pointer: Array) -> Array:
-        return jnp.where(pointer < 0, pointer, pick(tree.rank, pointer)).astype(narrow)
+        return jnp.where(pointer < 0, pointer, pick(tree.rank, pointer)).astype(short)
 
     chain = pick(tree.chain, old)
     return Tree(
@@ -123,7 +147,7 @@ def packed(tree: Tree) -> Tree:
         tail=pick(tree.tail, old),
         head=pick(tree.head, old),
         weight=pick(tree.weight, old),
-        chain=jnp.where(chain < 0, chain, 2 * moved(chain >> 1) + (chain & 1)).astype(narrow),
+        chain=jnp.where(chain < 0, chain, 2 * moved(chain >> 1) + (chain & 1)).astype(short),
         before=jnp.where(used, moved(pick(tree.before, old)), empty.before),
         after=jnp.where(used, moved(pick(tree.after, old)), empty.after),
         rank=empty.before + 1,
@@ -133,44 +157,49 @@ def packed(tree: Tree) -> Tree:
     )
 
 
-def _reweighed(rules: Rules, tree: Tree, chain: Index, change: Array) -> Tree:
-    """Pass a change in a chain's weight down to the trunk."""
+class _Cut(NamedTuple):
+    """Each is [1, lanes]. Where nothing is cut, no row matches."""
 
-    def climb(carry: tuple) -> tuple:
-        chain, change, weight, branch = carry
-        block = chain >> 1
-        sides = jnp.stack([2 * block, 2 * block + 1])
-        now = jnp.maximum(pick(branch, sides) + jnp.where(sides == chain[None], change[None], 0), 0)
-        now, old, weight, branch = apart((now, pick(weight, block), weight, branch))
-        joined = apart(rules.join(now[0], now[1]))
-        below = jnp.where(chain != TRUNK, pick(tree.chain, block), TRUNK)
-        return below, joined - old, put(weight, block, joined), put(branch, sides, now)
+    block: Array
+    kept: Array
+    """The chain that stays."""
+    low: Array
+    high: Array
+    """The ranks from `low` up to `high` go, and so does the block's own, `end`."""
+    end: Array
+    lost_lead: Array
+    new_lead: Array
+    outer: Array
+    """The block's own chain, and its neighbours there."""
+    before: Array
+    after: Array
 
-    start = chain, change, tree.weight, tree.branch
-    *_, weight, branch = while_loop("reweigh", lambda carry: carry[0].max() > TRUNK, climb, start)
-    return tree._replace(weight=weight, branch=branch)
 
-
-def cut(rules: Rules, tree: Tree, block: Index, ear: Mask, go: Mask) -> Tree:
-    """Take away a block's ear, or else its older chain. The other chain takes the block's place."""
-    kept, narrow = 2 * block + ~ear, tree.rank.dtype
+def _planned(tree: Tree, block: Index, ear: Mask, go: Mask) -> _Cut:
     leads = pick(tree.lead, jnp.stack([2 * block, 2 * block + 1]))
     (start, middle), end = pick(tree.rank, leads), pick(tree.rank, block)
-    low, high = jnp.where(ear, middle, start), jnp.where(ear, end, middle)
-    outer, before, after = (pick(field, block) for field in (tree.chain, tree.before, tree.after))
-    change = pick(tree.branch, kept) - pick(tree.weight, block)
-    low, high, end = (jnp.where(go, rank, len(tree.rank)) for rank in (low, high, end))
-    kept, gone, lost_lead = (
-        jnp.where(when, x, TRUNK - 1)
-        for when, x in ((go, kept), (go, block), (go & ~ear, leads[0]))
+    no_row, no_rank = TRUNK - 1, len(tree.rank)
+    plan = _Cut(
+        block=jnp.where(go, block, no_row),
+        kept=jnp.where(go, 2 * block + ~ear, no_row),
+        low=jnp.where(go, jnp.where(ear, middle, start), no_rank),
+        high=jnp.where(go, jnp.where(ear, end, middle), no_rank),
+        end=jnp.where(go, end, no_rank),
+        lost_lead=jnp.where(go & ~ear, leads[0], no_row),
+        new_lead=leads[1],
+        outer=pick(tree.chain, block),
+        before=pick(tree.before, block),
+        after=pick(tree.after, block),
     )
-    low, high, end, kept, gone, lost_lead, new_lead, chain, before, after = apart(
-        [
-            x.astype(narrow)[None]
-            for x in (low, high, end, kept, gone, lost_lead, leads[1], outer, before, after)
-        ]
+    return apart(_Cut._make(narrow(tree, field) for field in plan))
+
+
+def _unwrapped(tree: Tree, plan: _Cut) -> Tree:
+    """With the kept chain's elements in the block's place."""
+    stays, row = (
+        alive(tree) & (tree.chain == plan.kept),
+        rows(len(tree.rank)).astype(tree.rank.dtype),
     )
-    stays, row = alive(tree) & (tree.chain == kept), rows(len(tree.rank)).astype(narrow)
     is_first, is_last = stays & (tree.before == NONE), stays & (tree.after == NONE)
     first, last = apart(
         [
@@ -178,17 +207,38 @@ def cut(rules: Rules, tree: Tree, block: Index, ear: Mask, go: Mask) -> Tree:
             for mask in (is_first, is_last)
         ]
     )
-    rank = tree.rank - jnp.where(tree.rank >= high, high - low, 0) - (tree.rank > end)
-    tree = tree._replace(
-        chain=jnp.where(stays, chain, tree.chain),
-        before=jnp.where(
-            is_first, before, jnp.where(in_use(tree) & (tree.before == gone), last, tree.before)
+    before = jnp.where(in_use(tree) & (tree.before == plan.block), last, tree.before)
+    return tree._replace(
+        chain=jnp.where(stays, plan.outer, tree.chain),
+        before=jnp.where(is_first, plan.before, before),
+        after=jnp.where(
+            is_last, plan.after, jnp.where(tree.after == plan.block, first, tree.after)
         ),
-        after=jnp.where(is_last, after, jnp.where(tree.after == gone, first, tree.after)),
-        rank=jnp.where(((tree.rank >= low) & (tree.rank < high)) | (tree.rank == end), NONE, rank),
-        lead=jnp.where(tree.lead == lost_lead, new_lead, tree.lead),
+        lead=jnp.where(tree.lead == plan.lost_lead, plan.new_lead, tree.lead),
     )
-    return _reweighed(rules, tree, jnp.where(go, outer, TRUNK), change)
+
+
+def _ranks_without(rank: Array, plan: _Cut) -> Array:
+    goes = ((rank >= plan.low) & (rank < plan.high)) | (rank == plan.end)
+    closed = rank - jnp.where(rank >= plan.high, plan.high - plan.low, 0) - (rank > plan.end)
+    return jnp.where(goes, NONE, closed)
+
+
+def cut(rules: Rules, tree: Tree, block: Index, ear: Mask, go: Mask) -> Tree:
+    """Take away a block's ear, or else its older chain. The other chain takes the block's place."""
+    plan, change = (
+        _planned(tree, block, ear, go),
+        pick(tree.branch, 2 * block + ~ear) - pick(tree.weight, block),
+    )
+    tree = _unwrapped(tree, plan)._replace(rank=_ranks_without(tree.rank, plan))
+    outer = jnp.where(go, plan.outer[0].astype(jnp.int32), TRUNK)
+    end = while_loop(
+        "reweigh",
+        lambda state: state.chain.max() > TRUNK,
+        lambda state: climbed(rules, tree, state)[0],
+        Climb(outer, change, tree.weight, tree.branch),
+    )
+    return tree._replace(weight=end.weight, branch=end.branch)
 
 
 def refreshed(rules: Rules, tree: Tree) -> Tree:
@@ -205,16 +255,4 @@ def refreshed(rules: Rules, tree: Tree) -> Tree:
     own = jnp.where(
         chain == TRUNK, 1, pick(slopes.reshape(-1, lanes), (chain & 1) * capacity + (chain >> 1))
     )
-
-    def double(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        above, product = carry
-        inside = above != NONE
-        return jnp.where(inside, pick(above, above), NONE), product * jnp.where(
-            inside, pick(product, above), 1
-        )
-
-    start = chain >> 1, own
-    product = while_loop(
-        "inherit", lambda carry: apart(carry[0].max(axis=0)).max() > NONE, double, start
-    )[1]
-    return totalled(tree._replace(sensitivity=product))
+    return totalled(tree._replace(sensitivity=inherited(chain >> 1, own)))

@@ -13,14 +13,13 @@ from jaxperc_kernels.batching.lanes import (
     Real,
     apart,
     best_row,
-    look_up,
     noise,
     pick,
     rows,
     scramble,
 )
 from jaxperc_kernels.batching.loops import repeat, while_loop
-from jaxperc_kernels.batching.shortest import FAR, Graph, least_per_node, relax
+from jaxperc_kernels.batching.shortest import FAR, Graph, by_window, least_per_node, relax
 from jaxperc_kernels.physics.protocol import DISTILL
 from jaxperc_kernels.physics.rules import MAX_WEIGHT
 from jaxperc_kernels.search import tuning
@@ -35,6 +34,7 @@ class Trials(NamedTuple):
     seed: Index
     network: Index
     most_links: Index
+    goal: Real
     wanted: Mask
     price: Real
     """The share of the weight that a link must gain."""
@@ -83,7 +83,7 @@ def _centre(graph: Graph, tree: Tree, seed: Index) -> Bool[Array, "nodes lanes"]
 def _openness(graph: Graph, tree: Tree, freed: Array, free: Array, centre: Array) -> Numbers:
     """How many free links lie between those that were freed and the ends of an element's ear."""
     touched = (
-        least_per_node(graph, [look_up(1 - freed.astype(jnp.int32), link) for link in graph.link])
+        least_per_node(graph, [by_window(1 - freed.astype(jnp.int32), link) for link in graph.link])
         == 0
     )
     hops = _hops(graph, touched | centre, free)
@@ -119,10 +119,10 @@ def attempt(
     """From packed trees. A `bold` trial cuts larger branches, with more steps and longer ears."""
     hops = jnp.where(bold, tuning.BOLD_EAR * hops, hops)
     steps = jnp.where(bold, tuning.BOLD_STEPS, tuning.MEND_STEPS)
-    steps = jnp.where(tree.total <= arena.rules.goal_weight, tuning.PERFECT_STEPS * steps, steps)
+    steps = jnp.where(tree.total <= trials.goal, tuning.PERFECT_STEPS * steps, steps)
     shape = shape._replace(steps=steps)  # type: ignore[arg-type]
     rules, dice, links = arena.rules, Dice(trials.seed), link_count(tree)
-    perfect = tree.total <= rules.goal_weight
+    perfect = tree.total <= trials.goal
     centre, live = _centre(arena.graph, tree, scramble(trials.seed, 0)), trials.weight < MAX_WEIGHT
     small = jnp.where(
         bold, dice.between(tuning.SMALL_BRANCH, tuning.BOLD_BRANCH), tuning.SMALL_BRANCH
@@ -144,6 +144,7 @@ def attempt(
         trials.network,
         0 * links,
         most_links,
+        trials.goal,
         _style(dice, perfect, trials.price, hops),
     )
     cost, scale = ears.link_costs(trials.weight, job, shape.longest)
@@ -159,7 +160,7 @@ def attempt(
         tree=tree,
         hope=FIRST_HOPE * luck * jnp.where(in_use(tree), fading, tuning.NEW_HOPE),
         counts=Counts(zero, zero, link_count(tree), zero),
-        done=~trials.wanted | (tree.total <= rules.goal_weight),
+        done=~trials.wanted | (tree.total <= trials.goal),
         cut_short=zero != 0,
     )
     none = jnp.full((2, len(links)), NONE)

@@ -1,0 +1,184 @@
+"""The default search as a method: which windows a network gets, and how much effort."""
+
+from functools import cached_property
+
+import numpy as np
+
+from jaxperc.engine import budgets, frames, layout, skeleton
+from jaxperc.engine.method import Method, Plan
+from jaxperc.engine.models import Model
+from jaxperc.runtime.devices import CPU_LANES, Capacity
+from jaxperc_kernels.search import default, tuning
+from jaxperc_kernels.search.reduction import Skeleton
+from jaxperc_kernels.search.windows import choosing, rounds, search, strands
+from jaxperc_topologies import distances
+from jaxperc_topologies.arrays import Ints
+
+ROUTE_LANES = 32
+LEAST_REACH = 16
+
+
+class Grow(Method):
+    usual_samples = tuning.USUAL_SAMPLES
+    most_samples = 65536
+    route_parts = 2
+
+    @classmethod
+    def sweep_samples(cls, model: Model) -> int:
+        return cls.usual_samples if model.is_pure else tuning.WERNER_SAMPLES
+
+    @classmethod
+    def route_samples(cls, links: int, distance: int) -> int:
+        return int(np.clip(4e6 // (links * (distance + 10)), 512, 1024))
+
+    @classmethod
+    def frontier_samples(cls, samples: int, limits: int) -> int:
+        return max(samples // 16, 4 * samples // limits, 1)
+
+    @classmethod
+    def cost_in_routes(cls, points: int) -> float:
+        return 128
+
+    @classmethod
+    def pace(cls, links: int, farthest: int) -> float:
+        if links <= frames.MOST_LINKS:
+            return 1
+        return 1 / 8 if 0 < farthest <= tuning.NEAR_PAIR else 1 / max(farthest, 32)
+
+    @cached_property
+    def is_cut(self) -> bool:
+        """Whether the network is too large for one window."""
+        return self.network.links > frames.MOST_LINKS or (
+            self.for_route and not frames.holding(self.network)
+        )
+
+    @property
+    def lane_links(self) -> int:
+        return min(self.network.links, frames.MOST_LINKS)
+
+    @cached_property
+    def _span(self) -> int:
+        return distances.outskirts(distances.adjacency(self.network))[1]
+
+    @cached_property
+    def _core(self) -> int:
+        """The links that no reduction removes."""
+        links = self.network.links
+        return len(skeleton.core(self.network)) if links <= budgets.MOST_REDUCED else links
+
+    @cached_property
+    def _reduces(self) -> bool:
+        links, gone = self.network.links, self.network.links - self._core
+        has_blocks = (
+            self.thorough
+            and gone > 0
+            and skeleton.outside_largest_block(self.network) > layout.SMALL_LINKS
+        )
+        return budgets.reduces(links, gone, has_blocks, self.thorough)
+
+    def _skeleton(self, entries: Ints, nodes: int, links: int) -> Skeleton:
+        orders = budgets.orders(self.samples, self._core, self.thorough)
+        return skeleton.skeleton(self.network, entries, nodes, links, orders)
+
+    def _inner(self, window: frames.Window) -> default.Growing:
+        mending = default.Mending(window.mending, 1, window.lanes)
+        return default.Growing(window.lanes, 0, True, window.growth, window.width, mending)
+
+    def _lanes(self, capacity: Capacity) -> int:
+        """On a CPU a route's windows go to the threads a few at a time."""
+        return ROUTE_LANES if self.for_route and capacity.lanes <= CPU_LANES else capacity.lanes
+
+    @cached_property
+    def _layout(self) -> layout.Layout:
+        return layout.lay_out(self.network)
+
+    def _fitted(self, points: int, capacity: Capacity, keeps_programs: bool) -> Plan:
+        """Many pairs of a small network share one window, which fits it closely."""
+        (table, hops, shape, links, richness), network = self._layout, self.network
+        usual = self.sweep_samples(self.model)
+        budget = budgets.for_many(self.samples, usual, points, network.links, self.thorough)
+        mending, reducible, graph = None, None, frames.as_graph(table)
+        if self._reduces:
+            reducible = self._skeleton(skeleton.entries_in(network, table), graph.nodes, links)
+        if budget.effort.stages or self._reduces:
+            rows = 2 * links * self._reduces
+            mending = default.Mending(layout.for_mending(network, shape, rows), budget.protocols)
+        guides = hops if self.model.rules().has_local_strategies else None
+        own = (
+            graph,
+            graph.link,
+            guides,
+            reducible,
+            np.float32(richness),
+            budget.effort,
+            np.bool_(True),
+        )
+        width = budgets.width(self.samples, points)
+        return Plan(
+            default.Growing(*capacity, keeps_programs, shape, width, mending),
+            default.Tables._make(own),
+            links,
+        )
+
+    def _whole(self, window: frames.Window, capacity: Capacity) -> Plan:
+        network, (nodes, *_, links), inner = self.network, window.frame, self._inner(window)
+        table, reducible = frames.framed(network, window.frame), None
+        if links < frames.MOST_LINKS or self._reduces:
+            reducible = self._skeleton(skeleton.entries_in(network, table), nodes, links)
+        effort, graph = (
+            budgets.for_one(self.samples, network.links, self._span, inner.width),
+            frames.as_graph(table),
+        )
+        own = (
+            graph,
+            graph.link,
+            None,
+            reducible,
+            np.float32(frames.richness(network)),
+            effort,
+            np.bool_(True),
+        )
+        solver = search.OneWindow(self._lanes(capacity), capacity.memory, True, inner)
+        return Plan(solver, default.Tables._make(own), links)
+
+    @cached_property
+    def _atlas(self) -> tuple[strands.Atlas, Skeleton | None, float]:
+        is_guided = (
+            self.model.rules().has_local_strategies and not 0 < self.farthest <= tuning.NEAR_PAIR
+        )
+        atlas, network, reducible = frames.atlas(self.network, is_guided), self.network, None
+        if self._reduces:
+            arcs = 2 * np.arange(network.links, dtype=np.int32)[:, None] + np.array(
+                [1, 0], np.int32
+            )
+            reducible = self._skeleton(arcs, len(network.nodes), network.links)
+        return atlas, reducible, frames.richness(network)
+
+    def _cut(self, points: int, capacity: Capacity, keeps_programs: bool) -> Plan:
+        window, (atlas, reducible, richness) = frames.suiting(self.network), self._atlas
+        inner, farthest = self._inner(window), self.farthest or 2 * self._span
+        first, later, count = budgets.for_windows(self.samples, points, inner.width, self.thorough)
+        near_share, reduced = float(self.thorough), atlas.links * self._reduces
+        reach = LEAST_REACH * 4 ** max(int(np.ceil(np.log2(farthest / LEAST_REACH) / 2)), 0)
+        each, slots = 2 + self._reduces, int(choosing.most_windows(np.array(reach)))
+        tokens = 2 * min(strands.most_links(reach) + reduced, atlas.links)
+        has_later = count * max(min(farthest / tuning.FAR_PAIR, 1) ** 2, near_share) > 0.99
+        if farthest <= tuning.NEAR_PAIR and not has_later and not self._reduces:
+            each, slots, tokens = 1, 1, inner.tokens
+        sizes = rounds.Sizes(window.frame, each, slots, tokens, inner.tokens)
+        solver = rounds.Windowed(
+            self._lanes(capacity), capacity.memory, keeps_programs, inner, sizes
+        )
+        counts, shares = (
+            np.array([self.network.links, reduced], np.int32),
+            np.array([richness, count, near_share], np.float32),
+        )
+        own = atlas, counts[0], reducible, counts[1], shares[0], first, later, *shares[1:]
+        return Plan(solver, strands.Tables._make(own), atlas.links)
+
+    def plan(self, points: int, capacity: Capacity, keeps_programs: bool) -> Plan:
+        if self.is_cut:
+            return self._cut(points, capacity, keeps_programs)
+        if self.for_route and (window := frames.holding(self.network)):
+            return self._whole(window, capacity)
+        return self._fitted(points, capacity, keeps_programs)

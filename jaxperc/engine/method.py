@@ -1,0 +1,103 @@
+"""What every search tells the host: its efforts, its limits and its tables."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+from jaxperc.engine.frames import as_graph
+from jaxperc.engine.models import Model
+from jaxperc.runtime.devices import Capacity
+from jaxperc_kernels.batching.shortest import Graph
+from jaxperc_kernels.search.problem import Solver
+from jaxperc_topologies import tables
+from jaxperc_topologies.network import Network
+
+QUICK_LINKS = 127
+USUAL_LINKS = 500
+"""The case that a method's `chunk_routes` is stated for."""
+
+
+class Plan(NamedTuple):
+    """A search that is ready for `solve`."""
+
+    solver: Solver
+    tables: Any
+    links: int
+    """The network's links, and any that pad it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Method(ABC):
+    """One method, for one network and effort."""
+
+    network: Network
+    model: Model
+    samples: int
+    thorough: bool = False
+    """Whether each answer counts for itself, and not only in a mean."""
+    for_route: bool = False
+    """Whether it serves one pair, so that a kernel for all networks beats one that fits closely."""
+    farthest: int = 0
+    """The greatest distance of any pair that it will get, if that is known."""
+
+    usual_samples: ClassVar[int] = 1
+    most_samples: ClassVar[int] = 1_000_000
+    chunk_routes: ClassVar[int] = 16384
+    """Routes that one core finishes in a second or two on a small network at the usual effort."""
+    has_protocols: ClassVar[bool] = True
+    is_exhaustive: ClassVar[bool] = False
+    route_parts: ClassVar[int] = 1
+    """A single route's samples are split into this many searches that can run side by side."""
+
+    @classmethod
+    def check(cls, network: Network, model: Model) -> None:
+        """Refuse what the method cannot search."""
+        return
+
+    @classmethod
+    def sweep_samples(cls, model: Model) -> int:
+        """The default effort for many pairs."""
+        return cls.usual_samples
+
+    @classmethod
+    def route_samples(cls, links: int, distance: int) -> int:
+        """The default effort for a single route."""
+        return cls.usual_samples
+
+    @classmethod
+    def frontier_samples(cls, samples: int, limits: int) -> int:
+        """The effort for each of several limits on links, given that for one route."""
+        return samples
+
+    @classmethod
+    def cost_in_routes(cls, points: int) -> float:
+        """What one pair costs on a grid of this size, in the units of `chunk_routes`."""
+        return points
+
+    @classmethod
+    def pace(cls, links: int, farthest: int) -> float:
+        """Its speed on a network, as a share of the usual. Zero is a distance that is not known."""
+        return min(USUAL_LINKS / links, 1)
+
+    @cached_property
+    def is_cut(self) -> bool:
+        """Whether it works on windows of the network, and reads no other link values."""
+        return False
+
+    @property
+    def lane_links(self) -> int:
+        """The links that each lane works on."""
+        return self.network.links
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether its kernel usually takes longer to compile than to run."""
+        return self.network.links <= QUICK_LINKS
+
+    @cached_property
+    def graph(self) -> Graph:
+        return as_graph(tables.neighbours(len(self.network.nodes), self.network.ends))
+
+    @abstractmethod
+    def plan(self, points: int, capacity: Capacity, keeps_programs: bool) -> Plan: ...

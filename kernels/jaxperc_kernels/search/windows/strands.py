@@ -1,0 +1,222 @@
+"""Strands: the rival protocols of one pair, each improved by itself until the best is taken.
+
+The first is a single trunk, or for a near pair a bundle of paths. The second is a *braid*, of long
+branches side by side, which no window could find. The third is the network's reduction, if any.
+"""
+
+from typing import NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jaxperc_kernels.batching.lanes import NONE, Index, look_up, noise, rows, scramble
+from jaxperc_kernels.batching.loops import in_batches, narrowed, store, take
+from jaxperc_kernels.physics.disorder import read
+from jaxperc_kernels.physics.protocol import (
+    DISTILL,
+    EMPTY,
+    Programs,
+    empty_stack,
+    link_counts,
+    replay_on_grid,
+)
+from jaxperc_kernels.physics.rules import Tally, unentangled
+from jaxperc_kernels.search import schedule, tuning
+from jaxperc_kernels.search.default import Effort
+from jaxperc_kernels.search.problem import Found, Problem, Tasks, nothing_found
+from jaxperc_kernels.search.reduction import Skeleton, reductions
+from jaxperc_kernels.search.schedule import Standing
+from jaxperc_kernels.search.scoring import keep_best
+from jaxperc_kernels.search.windows.atlas import Atlas
+from jaxperc_kernels.search.windows.choosing import Stints
+from jaxperc_kernels.search.windows.trunks import Routes, trunks
+
+TRUNK, BRAID, REDUCED = range(3)
+READ_AT_ONCE = 512
+
+Count = TypeVar("Count", Array, int)
+
+
+class Tables(NamedTuple):
+    atlas: Atlas
+    links: Int[Array, ""]
+    """Those of the network, without padding."""
+    skeleton: Skeleton | None
+    """Its entries are arcs."""
+    reduced_links: Int[Array, ""]
+    """Room for a reduction, beyond what a pair's distance gives."""
+    richness: Float[Array, ""]
+    first_effort: Effort
+    later_effort: Effort
+    rounds: Float[Array, ""]
+    """The later rounds of a far pair."""
+    near_share: Float[Array, ""]
+    """The least share of those that any pair gets."""
+
+
+class Strands(NamedTuple):
+    """Those of one task follow one another."""
+
+    number: Int[Array, ""]
+    """Of the next round."""
+    rounds: Index
+    """How many later rounds each has."""
+    tasks: Tasks
+    found: Found
+    """With programs of arcs."""
+    start: Programs
+    """What the first round improves, at all points at once."""
+    going: Array
+
+
+def most_links(distance: Count) -> Count:
+    """The room for a pair's protocol. It depends on nothing else, so no neighbour changes it."""
+    return tuning.ROOM + tuning.ROOM_PER_DISTANCE * distance
+
+
+def values_of(
+    problem: Problem, network: Index, links: Int[Array, "lists places"]
+) -> Float[Array, "lists places points"]:
+    """The imperfections of lists of links. Where a long list has none, nothing is read."""
+    (count, places), points, values = links.shape, problem.shape[1], problem.imperfection
+    links = jnp.pad(links, ((0, 0), (0, -places % READ_AT_ONCE)), constant_values=NONE)
+    parts = links.reshape(-1, READ_AT_ONCE)
+    network, worst = jnp.repeat(network, len(parts) // count), unentangled(problem.rules)
+
+    def batch(items: Index, found: Array) -> Array:
+        link = take(parts, items)[..., None]
+        own = read(values, take(network, items)[:, None, None], rows(points).T[None], link)
+        return store(found, items, jnp.where(link >= 0, own, worst))
+
+    blank = jnp.full((*parts.shape, points), worst, values.dtype)
+    found = in_batches("read", batch, blank, (parts >= 0).any(axis=1), -(-count // 64))
+    return found.reshape(count, -1, points)[:, :places]
+
+
+def replayed(problem: Problem, programs: Programs, states: Tally) -> Tally:
+    """Each program's tokens are places in its own `states`, of [programs, places, points]."""
+    (count, tokens), like = programs.shape, states[0]
+    place = jnp.where(programs >= 0, rows(count) * tokens + programs, programs)
+    flat = tuple(state.reshape(count * tokens, -1) for state in states)
+    stack = empty_stack(problem.rules, tokens // 2 + 1, (count, like.shape[2]), like.dtype)
+    return replay_on_grid(problem.rules, place, lambda token: take(flat, token), stack)[0]
+
+
+def offered(tally: Tally, links: Array, programs: Array, cut_short: Index) -> Found:
+    """One offer for each strand."""
+    tally = tuple(value[:, None] for value in tally)
+    return Found(tally, links[:, None], programs[:, None], cut_short)
+
+
+def _routes(atlas: Atlas, tasks: Tasks, kind: Index) -> Routes:
+    ways = jnp.minimum(look_up(atlas.degree, tasks.source), look_up(atlas.degree, tasks.target))
+    bundle = jnp.where(tasks.distance <= tuning.NEAR_PAIR, tuning.BUNDLE, 1)
+    paths = jnp.minimum(
+        jnp.where(kind == BRAID, jnp.clip(ways // 2, 2, tuning.BRANCHES), bundle), ways
+    )
+    gap = jnp.minimum(tasks.distance // tuning.GAP_EVERY, tuning.WIDEST_GAP) * (kind == BRAID)
+    paths, is_far = paths * (tasks.distance > 0), tasks.distance > tuning.NEAR_PAIR
+    return Routes(tasks.seed, tasks.source, tasks.target, paths, gap, tasks.most_links, is_far)
+
+
+def begin(tables: Tables, problem: Problem, *, each: int, tokens: int) -> Strands:
+    """Lay the strands' paths, by the link values in the middle of the grid."""
+    (count, points), rules = problem.shape, problem.rules
+    task, kind = jnp.divmod(jnp.arange(count * each, dtype=jnp.int32), each)
+    tasks = take(problem.tasks, task)
+    share = jnp.clip(narrowed(tasks.distance / tuning.FAR_PAIR) ** 2, tables.near_share, 1)
+    rounds = (tables.rounds * share).astype(jnp.int32)
+    wanted = (kind != BRAID) | (tasks.distance > tuning.NEAR_PAIR) | (rounds > 0)
+    room = jnp.minimum(most_links(tasks.distance) + tables.reduced_links, tables.links)
+    tasks = tasks._replace(
+        distance=tasks.distance * wanted,
+        most_links=jnp.minimum(tasks.most_links, room),
+        seed=scramble(tasks.seed, kind),
+    )
+
+    def middling(link: Array) -> Array:
+        middle = jnp.full((1, 1), points // 2, jnp.int32)
+        with jax.enable_x64(problem.imperfection.dtype == jnp.float64):
+            values = read(problem.imperfection, tasks.network[None], middle, link)
+            return narrowed(rules.weight(values))
+
+    with jax.enable_x64(False):
+        bare, start = trunks(
+            tables.atlas, middling, _routes(tables.atlas, tasks, kind), tables.links, tokens
+        )
+    problem = problem._replace(tasks=tasks)
+    if tables.skeleton is not None:
+        only = problem._replace(tasks=tasks._replace(distance=tasks.distance * (kind == REDUCED)))
+        reduced = reductions(tables.skeleton, only, tokens, tuning.DROP_TRIALS * count)
+        start = jnp.where(reduced[:, :1] != EMPTY, reduced, start)
+    values = values_of(problem, tasks.network, jnp.where(bare >= 0, bare >> 1, NONE))
+    tally = replayed(problem, jnp.where(bare >= 0, rows(tokens).T, bare), rules.tally(values))
+    offer = offered(tally, link_counts(bare), bare, 0 * task)
+    found = keep_best(problem, nothing_found(problem, tokens), offer, jnp.array(True))
+    return Strands(jnp.int32(0), rounds, tasks, found, start, jnp.array(True))
+
+
+def _in_the_race(standing: Standing, strands: Strands, each: int) -> Array:
+    """Where each strand is worth working on.
+
+    A far pair's braid takes more links than its trunk, so it works only where the trunk is short of
+    the goal. Once it meets the goal itself, it waits to see whether the trunk will. In the last
+    rounds, a strand that is short of the goal and behind gives up.
+    """
+    strand = jnp.arange(len(strands.rounds), dtype=jnp.int32)
+    trunk, braid = (take(standing, strand - strand % each + kind) for kind in (TRUNK, BRAID % each))
+    is_late = (strands.number > tuning.LATE_ROUNDS * strands.rounds)[:, None]
+    rival = jnp.maximum(trunk.quality, braid.quality)
+    gives_up = is_late & ~standing.perfect & (standing.quality < rival - tuning.WITHIN_REACH)
+    waits = trunk.perfect | (standing.perfect & ~is_late)
+    is_far_braid = (strand % each == BRAID) & (strands.tasks.distance > tuning.NEAR_PAIR)
+    return ~gives_up & ~(is_far_braid[:, None] & waits)
+
+
+def aim(problem: Problem, strands: Strands, each: int) -> Stints:
+    """The point that each strand works on next, and how."""
+    tasks, number, is_first = strands.tasks, strands.number, strands.number == 0
+    standing = schedule.standing(problem, strands.found, 1.0)
+    with jax.enable_x64(False):
+        standing = standing._replace(searched=_in_the_race(standing, strands, each))
+        need = schedule.need(standing, tasks.distance, tuning.FAR_IMPERFECT_SHARE)
+        # The golden ratio spreads the rounds evenly over the need.
+        offset = (noise(tasks.seed, 0) + 0.618034 * number) % 1
+        point, needy = schedule.spread_over(need, offset, 1, 1)
+        # A trunk is kept lean at first, so that no stretch starves its neighbours.
+        is_slow = (tasks.distance > tuning.NEAR_PAIR) & (problem.shape[1] == 1)
+        is_lean = is_slow & (jnp.arange(len(needy)) % each == TRUNK)
+        first = jnp.select([is_lean, is_slow], tuning.FIRST_GROWTH[:2], tuning.FIRST_GROWTH[2])
+        left = jnp.maximum(1 - number / (tuning.LATE_ROUNDS * strands.rounds + 1), 0)
+        growth = jnp.where(is_first, first, tuning.GROWTH)
+        thrift = is_lean * tuning.TRUNK_THRIFT * left
+    best = jnp.take_along_axis(strands.found.programs, point[..., None], axis=1)[:, 0]
+    works = (tasks.distance > 0) & (is_first | (needy & (number <= strands.rounds)))
+    programs = jnp.where(works[:, None], jnp.where(is_first, strands.start, best), EMPTY)
+    branches = 1 + (is_first & (tasks.distance > tuning.NEAR_PAIR)) * (programs == DISTILL).sum(
+        axis=1, dtype=jnp.int32
+    ).clip(max=tuning.BRANCHES - 1)
+    focus = jnp.where(is_first, NONE, point[:, 0])
+    return Stints(
+        number,
+        tasks,
+        focus,
+        programs,
+        problem.goal_weights(),
+        *narrowed((growth, thrift)),
+        branches,
+    )
+
+
+def best(problem: Problem, strands: Strands, *, tokens: int) -> Found:
+    """Each task's best strand at each point, with programs of links."""
+    found = strands.found._replace(programs=strands.found.programs[..., :tokens])
+    offers = jax.tree.map(
+        lambda x: x.reshape(problem.shape[0], len(x) // problem.shape[0], *x.shape[1:]), found
+    )
+    offers = offers._replace(cut_short=offers.cut_short.sum(axis=1, dtype=jnp.int32))
+    found = keep_best(problem, nothing_found(problem, tokens), offers, jnp.array(True))
+    return found._replace(
+        programs=jnp.where(found.programs >= 0, found.programs >> 1, found.programs)
+    )
