@@ -16,7 +16,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-RELEASE = "90f1fb9"
+RELEASE, LATEST = "90f1fb9", "62b4b64"
 ROOT = Path(__file__).parents[1]
 JAXPERC = (sys.executable, "-P", "-m", "jaxperc")
 COLD = {"JAX_ENABLE_COMPILATION_CACHE": "0"}
@@ -54,10 +54,10 @@ def byte_compile(root: Path = ROOT) -> None:
 
 
 @cache
-def release() -> dict[str, str]:
-    """Settings for a process that imports the release in place of this checkout."""
-    folder = Path(_scratch().name, RELEASE)
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+def release(commit: str = RELEASE) -> dict[str, str]:
+    """Settings for a process that imports a release in place of this checkout."""
+    folder = Path(_scratch().name, commit)
+    archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
     byte_compile(folder)

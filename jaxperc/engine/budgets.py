@@ -20,8 +20,10 @@ SWEEP_PACE = 0.012
 STAGE = 400
 """Generations. Longer stages anneal better, and shorter ones share their finds sooner."""
 MOST_ORDERS = 48
-ROUTE_ROUNDS, SWEEP_ROUNDS = 1 / 16, 1 / 12
-"""A far pair's later rounds of windows, for each sample."""
+ROUTE_ROUNDS, SWEEP_ROUNDS, SPARSE_ROUNDS = 1 / 16, 1 / 40, 1 / 8
+"""A far pair's later rounds of windows for each sample, and more where short cycles are few."""
+FRESH_SHARE, FIRST_PACE = 0.7, 0.2
+"""The growths and the generations in a sweep's first round of windows, for each sample."""
 WINDOW_SAMPLES, WINDOW_GENERATIONS = 20, 10
 """The effort in each window of a later round."""
 
@@ -99,11 +101,13 @@ def for_one(samples: int, links: int, span: int, width: int) -> Effort:
 
 
 def for_windows(
-    samples: int, points: int, width: int, thorough: bool
+    samples: int, points: int, width: int, richness: float, thorough: bool
 ) -> tuple[Effort, Effort, float]:
     """The effort in a window of the first round and of a later one, and the later rounds."""
     later = _effort(WINDOW_SAMPLES, (WINDOW_SAMPLES, width), 1, 0, WINDOW_GENERATIONS)
     if thorough and points == 1:
         return later, later, samples * ROUTE_ROUNDS
-    first = min(samples, tuning.FIRST_SAMPLES + 2)
-    return _effort(samples, (first, width), 0, 0, 0), later, samples * SWEEP_ROUNDS
+    fresh = math.ceil(FRESH_SHARE * samples)
+    stages, generations = _mending(FIRST_PACE * samples, 1, 2)
+    first = _effort(fresh, (min(fresh, tuning.FIRST_SAMPLES + 2), width), stages, 0, generations)
+    return first, later, samples * (SWEEP_ROUNDS + SPARSE_ROUNDS * (1 - richness) ** 2)

@@ -106,10 +106,20 @@ def _beside(network: Network, links: int) -> Ints | None:
     return beside if count.mean() >= 1 else None
 
 
+def _hubs_first(network: Network) -> tables.Neighbours:
+    """Hubs lie on the most short cycles, so a window that fills up must have met them."""
+    nodes = len(network.nodes)
+    order = np.argsort(-tables.degrees(nodes, network.ends), kind="stable")
+    rank = np.argsort(order)
+    far, link, owner = tables.neighbours(nodes, rank[network.ends], WIDTH)
+    row = np.append(rank, nodes + np.argsort(order[owner], kind="stable"))
+    return tables.Neighbours(order[far][:, row], link[:, row], np.sort(order[owner]))
+
+
 def atlas(network: Network, with_routes: bool) -> Atlas:
     """Padded to a few sizes, so that networks share the pieces that read it."""
     nodes, links = len(network.nodes), max(power_of_two(network.links), LEAST_ATLAS)
-    far, link, owner = tables.neighbours(nodes, network.ends, WIDTH)
+    far, link, owner = _hubs_first(network)
     backward = np.append(network.ends[:, 0], NONE)[link] == far
     arcs = np.where(link < network.links, 2 * link + backward, NONE).T
     count = max(power_of_two(len(arcs)), links // 2)

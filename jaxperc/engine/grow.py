@@ -157,8 +157,10 @@ class Grow(Method):
     def _cut(self, points: int, capacity: Capacity, keeps_programs: bool) -> Plan:
         window, (atlas, reducible, richness) = frames.suiting(self.network), self._atlas
         inner, farthest = self._inner(window), self.farthest or 2 * self._span
-        first, later, count = budgets.for_windows(self.samples, points, inner.width, self.thorough)
-        near_share, reduced = float(self.thorough), atlas.links * self._reduces
+        first, later, count = budgets.for_windows(self.samples, points, inner.width, richness, self.thorough)
+        # In a small world, one window cannot hold all the short cycles around even a near pair.
+        near_share = 1 if self.thorough else min(len(self.network.nodes) / self._span**3, 1)
+        reduced = atlas.links * self._reduces
         reach = LEAST_REACH * 4 ** max(int(np.ceil(np.log2(farthest / LEAST_REACH) / 2)), 0)
         each, slots = 2 + self._reduces, int(choosing.most_windows(np.array(reach)))
         tokens = 2 * min(strands.most_links(reach) + reduced, atlas.links)

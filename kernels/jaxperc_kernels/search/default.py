@@ -134,6 +134,8 @@ class Growing(Solver):
         standing = partial(schedule.standing, problem, guess=take(mean_link, tasks.network))
         reach = jnp.clip(tasks.distance, tuning.USUAL_DISTANCE, tuning.FARTHEST)
         samples = effort.samples * reach // tuning.USUAL_DISTANCE
+        if problem.briefs is not None:
+            samples = jnp.ceil(samples * problem.briefs.share).astype(jnp.int32)
 
         def turn(number: Array, found: Found) -> Found:
             first = jnp.where(

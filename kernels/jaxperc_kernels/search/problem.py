@@ -36,8 +36,6 @@ class Briefs(NamedTuple):
 
     goal: Float[Array, "tasks"]
     """The weight that is good enough for a part of a protocol. Negative for the rules' goal."""
-    focus: Int[Array, "tasks"]
-    """The one point to search at, or NONE for all."""
     given: Int[Array, "tasks tokens"]
     """A program of table entries to beat, from the source to the target. It may be empty."""
     resumes: Bool[Array, "tasks"]
@@ -46,13 +44,13 @@ class Briefs(NamedTuple):
     """Whether a program may run from the target to the source."""
     thrift: Float[Array, "tasks"]
     """How sparing mending is with links, where it does not meet the goal."""
+    share: Float[Array, "tasks"]
+    """Of the samples."""
 
     @classmethod
     def beating(cls, given: Int[Array, "tasks tokens"]) -> "Briefs":
-        none = jnp.full(len(given), NONE, jnp.int32)
-        return cls(
-            none.astype(jnp.float32), none, given, none < 0, none < 0, 0 * none.astype(jnp.float32)
-        )
+        zero = jnp.zeros(len(given), jnp.float32)
+        return cls(zero - 1, given, zero == 0, zero == 0, zero, zero + 1)
 
 
 class Problem(NamedTuple):

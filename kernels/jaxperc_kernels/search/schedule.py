@@ -8,14 +8,12 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxperc_kernels.batching.dice import Dice
 from jaxperc_kernels.batching.lanes import (
-    NONE,
     Index,
     Mask,
     Real,
     apart,
     entry_of,
     noise,
-    rows,
     scramble,
 )
 from jaxperc_kernels.batching.loops import narrowed, take
@@ -66,9 +64,6 @@ def standing(problem: Problem, found: Found, guess: Array | float) -> Standing:
     reached = jnp.where(found.links > 0, found.tally[0], guess)
     quality = narrowed(jnp.clip(1 - reached / unentangled(problem.rules), 0, 1))
     searched = jnp.ones(problem.shape, bool)
-    if problem.briefs is not None:
-        focus = problem.briefs.focus[:, None]
-        searched = (focus == NONE) | (focus == rows(problem.shape[1]).T)
     return Standing(problem.meets_goal(reached), quality, found.links, searched)
 
 
@@ -142,7 +137,7 @@ def draw(
     tasks, blind = aims.tasks, turn.first == 0
     wanted = jnp.where(
         blind,
-        _shares(standing.searched * (standing.quality + 0.002) ** tuning.BLIND_POWER),
+        _shares((standing.quality + 0.002) ** tuning.BLIND_POWER),
         need(standing, tasks.distance, tuning.IMPERFECT_SHARE),
     )
     size = jnp.maximum(turn.size, 1)[:, None]
@@ -150,13 +145,14 @@ def draw(
     task, place = jnp.divmod(jnp.arange(points.size), width)
     own, point, number = take(tasks, task), points.ravel(), turn.first + place
     seed, distance = scramble(own.seed, number), own.distance
-    facts = turn.size, aims.goal, standing.searched.sum(axis=1) == 1, aims.turns
-    size, goal, one_point, turns = take(facts, task)
+    size, goal, turns = take((turn.size, aims.goal, aims.turns), task)
     links = entry_of(standing.links, task, point)
     was_perfect = ~blind & entry_of(standing.perfect, task, point)
     seed, distance, links, was_perfect = apart((seed, distance, links, was_perfect))
     dice = Dice(seed)
-    dear = (links > tuning.DEAR * distance) & one_point & dice.chance(tuning.DEAR_SHARE)
+    dear = (
+        (links > tuning.DEAR * distance) & (wanted.shape[1] == 1) & dice.chance(tuning.DEAR_SHARE)
+    )
     perfect = (was_perfect & ~dear) | (blind & (2 * place < size) & guides)
     excess = links - 2 * distance
     two_paths = was_perfect & (excess > 0) & (excess <= 2) & dice.chance(tuning.TWO_PATHS)

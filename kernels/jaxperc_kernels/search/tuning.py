@@ -131,8 +131,8 @@ BRANCHES, GAP_EVERY, WIDEST_GAP, CROWDING = 3, 6, 9, 2.0
 """A braid's branches keep distance ÷ GAP_EVERY links apart, and pay CROWDING times more within."""
 ROOM, ROOM_PER_DISTANCE = 1000, 60
 """The most links in a protocol."""
-TILE, MOST_ELEMENTS = 6, 9
-"""The elements of a stretch in the first round, and at most in later ones."""
+NODES_PER_ELEMENT = 12
+"""A stretch has up to its window's nodes ÷ this elements. Long ones have less room beside them."""
 WINDOW_EVERY, MOST_WINDOWS = 8, 256
 """A later round has a window for every so many links of distance, and more for a large protocol."""
 LINKS_AT_STAKE, STEADINESS = 0.3, 0.15
@@ -151,3 +151,5 @@ LATE_ROUNDS, WITHIN_REACH = 0.7, 0.03
 """After this share of the rounds, a strand gives up if its E is this far behind."""
 CHOOSY_TOLL, FRAILTY_POWER = 0.2, 3
 """A far pair's path counts each hop's links this much, and else its strength to this power."""
+LEAST_FIRST_SHARE = 0.25
+"""On a grid, the many windows of a far pair get down to this share of a near pair's samples."""

@@ -289,7 +289,7 @@ def sample_walks(
         lambda carry: (carry[0], _step(local, routes, distance, carry[1])),
         lambda carry: carry[1].done,
         lambda carry: Sampled(schmidt(carry[1]), carry[1].links, carry[1].kept, carry[1].tag),
-        order=jnp.arange(len(pairs.seed) * shape.samples)[None],
-        count=count * shape.samples.reshape(1, 1),
+        order=rows(len(pairs.seed) * shape.samples).T,
+        count=jnp.full((1, 1), count * shape.samples),
         refill_cost=REFILL_COST,
     )

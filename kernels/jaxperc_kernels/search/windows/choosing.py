@@ -12,6 +12,7 @@ from jaxperc_kernels.physics.protocol import EMPTY, Programs, link_counts
 from jaxperc_kernels.search import tuning
 from jaxperc_kernels.search.problem import Tasks
 from jaxperc_kernels.search.windows import stretches
+from jaxperc_kernels.search.windows.cutting import Frame
 from jaxperc_kernels.search.windows.stretches import Parsed, Stretches, at
 
 Links = Int[Array, "strands slots"]
@@ -24,29 +25,30 @@ class Stints(NamedTuple):
     """Of the round."""
     tasks: Tasks
     focus: Index
-    """The point to work at. The first round has NONE, for all."""
+    """The point to work at. The first round's windows are searched at all the others too."""
     programs: Programs
     """Empty for a strand that rests."""
     goal: Real
     growth: Real
     """The share by which a stretch may gain links."""
     thrift: Real
+    share: Real
+    """Of a window's usual samples."""
     branches: Index
-    """How many windows must share the links of the source, and those of the target."""
+    """The paths that are being tiled, whose windows must share the links of their ends."""
 
 
 def most_windows(distance: Array | np.ndarray) -> Array | np.ndarray:
     """For one strand in a round."""
-    return (distance // 2 + 4).clip(max=tuning.MOST_WINDOWS)
+    return (3 * distance // 8 + 6).clip(max=tuning.MOST_WINDOWS)
 
 
 def _count(stints: Stints) -> Index:
     distance = stints.tasks.distance
-    is_near = distance <= tuning.NEAR_PAIR
-    later = (distance + link_counts(stints.programs) // 8) // tuning.WINDOW_EVERY + 1
+    later = (distance + link_counts(stints.programs) // 8) // tuning.WINDOW_EVERY
     # Windows are searched in fours, so the last few come free.
-    later = jnp.where(is_near, later, (later + 3) // 4 * 4)
-    first = jnp.where(is_near, 1, FAR)
+    later = later // 4 * 4 + 4
+    first = jnp.where(distance <= tuning.NEAR_PAIR, 1, FAR)
     return jnp.minimum(jnp.where(stints.number == 0, first, later), most_windows(distance))
 
 
@@ -58,19 +60,18 @@ def _scores(parsed: Parsed, stints: Stints, options: Stretches) -> Float[Array, 
     return stake + tuning.LINKS_AT_STAKE * (options.last - options.first + 1) / tokens.clip(1)
 
 
-def chosen(parsed: Parsed, stints: Stints, room: int, slots: int) -> Stretches:
+def chosen(parsed: Parsed, stints: Stints, frame: Frame, room: int, slots: int) -> Stretches:
     """The first round tiles the paths. Later ones go where the most is at stake."""
     tokens, is_first = stints.programs.shape[1], stints.number == 0
     size, luck = (
         noise(scramble(stints.tasks.seed, 2 * stints.number + throw)[:, None], rows(tokens).T)
         for throw in (0, 1)
     )
-    distance = stints.tasks.distance
-    tile = (link_counts(stints.programs) // (most_windows(distance) - tuning.BRANCHES) + 1).clip(
-        tuning.TILE
-    )
-    tile = jnp.where(distance <= tuning.NEAR_PAIR, FAR, tile)[:, None]
-    elements = jnp.where(is_first, tile, 1 + (size * tuning.MOST_ELEMENTS).astype(jnp.int32))
+    distance, usual = stints.tasks.distance, frame.nodes // tuning.NODES_PER_ELEMENT
+    tiles = ((distance + usual // 2) // usual).clip(1, (most_windows(distance) - 2) // tuning.BRANCHES)
+    length = link_counts(stints.programs) // stints.branches.clip(1)
+    tile = jnp.where(distance <= tuning.NEAR_PAIR, FAR, -(-length // tiles) + stints.branches - 1)[:, None]
+    elements = jnp.where(is_first, tile, 1 + (size * usual).astype(jnp.int32))
     options = stretches.longest_from(stints.programs, elements, room)
     score = _scores(parsed, stints, options) / (luck + tuning.STEADINESS)
     score = jnp.where(is_first, tokens - rows(tokens).T, score)

@@ -1,7 +1,8 @@
 """Improve protocols of any size in rounds: cut windows around stretches, search them, and join.
 
 The rules are monotone, so a better stretch makes a better whole. A round's windows share no link,
-so they are searched side by side, and each point of the grid takes its own best of each.
+so they are searched side by side. In the first round each point of the grid takes its own best of
+each window. A later round works at one point, and its protocols are replayed at all.
 """
 
 from dataclasses import dataclass
@@ -10,13 +11,13 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Int
 
 from jaxperc_kernels.batching.lanes import NONE, Index, noise, put, rows, scramble
 from jaxperc_kernels.batching.loops import narrowed, single, take
 from jaxperc_kernels.batching.shortest import FAR, Graph, relax
 from jaxperc_kernels.batching.stage import Stage
-from jaxperc_kernels.physics.protocol import EMPTY, SWAP, Programs, link_counts, squeeze
+from jaxperc_kernels.physics.protocol import EMPTY, Programs, link_counts, squeeze
 from jaxperc_kernels.physics.rules import Rules
 from jaxperc_kernels.search import tuning
 from jaxperc_kernels.search.default import Effort
@@ -46,7 +47,6 @@ class Cut(NamedTuple):
     """What a round works on."""
 
     programs: Programs
-    values: Float[Array, "strands tokens points"]
     chosen: Stretches
     wanted: Bool[Array, "windows"]
     effort: Effort
@@ -70,14 +70,14 @@ def _distances(graph: Graph, frame: Frame) -> Index:
 
 
 def _shares(atlas: Atlas, stints: Stints, arcs: Array) -> Array:
-    """A branch that got none of the source's or the target's links could never make up for it."""
+    """A tile that got none of the free links of one of its ends could not make up for it."""
     strand = jnp.arange(arcs.shape[1]) // (arcs.shape[1] // len(stints.focus))
     ends, (tasks, branches) = (
         cutting.ends_of(atlas, arcs),
         take((stints.tasks, stints.branches), strand),
     )
-    is_shared = (ends == jnp.stack([tasks.source, tasks.target])) & (branches > 1)[None]
-    return jnp.where(is_shared, -(-take(atlas.degree, ends) // branches[None]), FAR)
+    sharers = jnp.where(ends == jnp.stack([tasks.source, tasks.target]), branches[None], 2)
+    return jnp.where(branches[None] > 0, -(-take(atlas.degree, ends) // sharers.clip(1)), FAR)
 
 
 def _cut_out(atlas: Atlas, stints: Stints, own: Programs, frame: Frame) -> _Surroundings:
@@ -106,77 +106,51 @@ def _windows(
 ) -> tuple[Stretches, Windows]:
     """In place of their values, the windows have their links."""
     parsed, room = stretches.parse(rules, stints.programs, weight), sizes.window_tokens // 4
-    chosen = choosing.chosen(parsed, stints, room, sizes.slots)
+    chosen = choosing.chosen(parsed, stints, sizes.frame, room, sizes.slots)
     own = stretches.taken_out(stints.programs, chosen, sizes.window_tokens)
     around = _cut_out(atlas, stints, own.reshape(-1, sizes.window_tokens), sizes.frame)
 
     strand, slot = jnp.divmod(jnp.arange(len(around.given)), sizes.slots)
-    whole, focus, thrift = take((stints.tasks, stints.focus, stints.thrift), strand)
+    whole, thrift, share = take((stints.tasks, stints.thrift, stints.share), strand)
     seed, links = scramble(scramble(whole.seed, ~stints.number), slot), link_counts(own)
     limits, ends = choosing.limits(stints, links).ravel(), (0 * slot + SOURCE, 0 * slot + TARGET)
     tasks = Tasks(whole.network, *ends, around.distance, limits, seed)
-    resumes = (noise(seed, -1) >= tuning.AFRESH) | (stints.number == 0)
+    resumes = (noise(seed, -1) >= tuning.AFRESH) | (stints.number == 0) | (share == 0)
     goals = choosing.goals(parsed, stints, chosen, links).ravel()
-    briefs = Briefs(goals, focus, around.given, resumes, slot < 0, thrift)
+    briefs = Briefs(goals, around.given, resumes, slot < 0, thrift, share)
     last = jnp.where(around.distance.reshape(links.shape) > 0, chosen.last, NONE)
     graph, names = windows_first(around[:2])
     return chosen._replace(last=last), Windows(graph, names, around.links, tasks, briefs)
 
 
 def cut_windows(
-    tables: Tables, problem: Problem, state: Strands, *, sizes: Sizes
+    tables: Tables, problem: Problem, state: Strands, *, sizes: Sizes, on_grid: bool
 ) -> tuple[Cut, Windows]:
     problem, rules = problem._replace(tasks=state.tasks), problem.rules
     stints = strands.aim(problem, state, sizes.strands)
-    programs, focus = stints.programs, jnp.maximum(stints.focus, 0)
-    values = strands.values_of(problem, state.tasks.network, programs >> 1)
-    weight = narrowed(rules.weight(at(values, focus[:, None, None])[..., 0]))
+    programs, focus = stints.programs, stints.focus[:, None]
+    values = strands.values_of(problem, state.tasks.network, focus, programs >> 1)[..., 0]
+    weight = narrowed(rules.weight(values))
     chosen, windows = _windows(tables.atlas, narrowed(rules), stints, weight, sizes)
-    own_values = strands.values_of(problem, windows.tasks.network, windows.imperfection)
+    points = 0 * focus + rows(problem.shape[1]).T if on_grid else focus
+    points = jnp.repeat(points, sizes.slots, axis=0)
+    values = strands.values_of(problem, windows.tasks.network, points, windows.imperfection)
     efforts = tables.first_effort, tables.later_effort
     effort = jax.tree.map(partial(jnp.where, state.number == 0), *efforts)
-    cut = Cut(programs, values, chosen, windows.tasks.distance > 0, effort)
-    return cut, windows._replace(imperfection=own_values.swapaxes(1, 2))
+    cut = Cut(programs, chosen, windows.tasks.distance > 0, effort)
+    return cut, windows._replace(imperfection=values.swapaxes(1, 2))
 
 
-def join_windows(
-    problem: Problem, state: Strands, cut: Cut, found: Found, *, keeps: bool
-) -> Strands:
+def join_windows(problem: Problem, state: Strands, cut: Cut, found: Found) -> Strands:
     """Replay each protocol with its windows' finds for their stretches, and keep the best."""
-    problem, (programs, values, chosen, *_) = problem._replace(tasks=state.tasks), cut
-    (count, tokens), exists = programs.shape, chosen.last >= chosen.first
-    found = jax.tree.map(lambda x: x.reshape(count, len(x) // count, *x.shape[1:]), found)
-    rest = jnp.where(stretches.covered(chosen, tokens), EMPTY, programs)
-    first, tie = (
-        jnp.where(where, place, tokens)
-        for where, place in ((exists, chosen.first), (exists & chosen.is_tied, chosen.last))
-    )
-    outline = jnp.where(rest >= 0, rows(tokens).T, rest)
-    outline = (
-        outline.at[rows(count), first]
-        .set(first, mode="drop")
-        .at[rows(count), tie]
-        .set(SWAP, mode="drop")
-    )
-    states = tuple(
-        old.at[rows(count), first].set(new, mode="drop")
-        for old, new in zip(problem.rules.tally(values), found.tally, strict=True)
-    )
-    tally = strands.replayed(problem, squeeze(outline, tokens), states)
-    links = link_counts(rest)[:, None] + (exists[..., None] * found.links).sum(
-        axis=1, dtype=jnp.int32
-    )
-    going = state.number < (state.rounds * (state.tasks.distance > 0)).max()
-    new = jax.lax.cond(
-        going | keeps,
-        lambda: stretches.spliced(programs, chosen, found.programs),
-        lambda: state.found.programs,
-    )
-    offer = strands.offered(tally, links, new, found.cut_short.sum(axis=1, dtype=jnp.int32))
+    problem, count = problem._replace(tasks=state.tasks), len(cut.programs)
+    new = found.programs.reshape(count, -1, *found.programs.shape[1:])
+    offer = strands.offered(problem, stretches.spliced(cut.programs, cut.chosen, new))
+    cut_short = found.cut_short.reshape(count, -1).sum(axis=1, dtype=jnp.int32)
     return state._replace(
         number=state.number + 1,
-        found=keep_best(problem, state.found, offer, going | keeps),
-        going=going,
+        found=keep_best(problem, state.found, offer._replace(cut_short=cut_short), jnp.array(True)),
+        going=state.number < (state.rounds * (state.tasks.distance > 0)).max(),
     )
 
 
@@ -196,12 +170,15 @@ class Windowed(InWindows):
         def block(tasks: Tasks, stage: Stage) -> Found:
             own = problem._replace(tasks=tasks)
 
-            def turn(state: Strands) -> Strands:
-                cut, windows = stage.call(cut_windows, tables, own, state, sizes=sizes)
+            def turn(state: Strands, on_grid: bool = False) -> Strands:
+                cut, windows = stage.call(
+                    cut_windows, tables, own, state, sizes=sizes, on_grid=on_grid
+                )
                 found = self._search(stage, rules, tables.richness, cut.effort, windows, cut.wanted)
-                return stage.call(join_windows, own, state, cut, found, keeps=self.keeps_programs)
+                return stage.call(join_windows, own, state, cut, found)
 
             state = stage.call(strands.begin, tables, own, each=sizes.strands, tokens=sizes.tokens)
+            state = turn(state, on_grid=True) if points > 1 else state
             state = stage.while_loop("rounds", lambda state: state.going, turn, state)
             return stage.call(strands.best, own, state, tokens=tokens)
 

@@ -10,8 +10,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxperc_kernels.batching.lanes import NONE, Index, look_up, noise, rows, scramble
-from jaxperc_kernels.batching.loops import in_batches, narrowed, store, take
+from jaxperc_kernels.batching.lanes import NONE, Index, Mask, Real, look_up, noise, rows, scramble
+from jaxperc_kernels.batching.loops import in_batches, narrowed, single, store, take
 from jaxperc_kernels.physics.disorder import read
 from jaxperc_kernels.physics.protocol import (
     DISTILL,
@@ -21,7 +21,7 @@ from jaxperc_kernels.physics.protocol import (
     link_counts,
     replay_on_grid,
 )
-from jaxperc_kernels.physics.rules import Tally, unentangled
+from jaxperc_kernels.physics.rules import unentangled
 from jaxperc_kernels.search import schedule, tuning
 from jaxperc_kernels.search.default import Effort
 from jaxperc_kernels.search.problem import Found, Problem, Tasks, nothing_found
@@ -33,7 +33,8 @@ from jaxperc_kernels.search.windows.choosing import Stints
 from jaxperc_kernels.search.windows.trunks import Routes, trunks
 
 TRUNK, BRAID, REDUCED = range(3)
-READ_AT_ONCE = 512
+PART, READ_AT_ONCE = 64, 8192
+"""Lists of links are read in parts of this length, and at least so many values at a time."""
 
 Count = TypeVar("Count", Array, int)
 
@@ -76,37 +77,42 @@ def most_links(distance: Count) -> Count:
 
 
 def values_of(
-    problem: Problem, network: Index, links: Int[Array, "lists places"]
+    problem: Problem,
+    network: Index,
+    points: Int[Array, "lists points"],
+    links: Int[Array, "lists places"],
 ) -> Float[Array, "lists places points"]:
     """The imperfections of lists of links. Where a long list has none, nothing is read."""
-    (count, places), points, values = links.shape, problem.shape[1], problem.imperfection
-    links = jnp.pad(links, ((0, 0), (0, -places % READ_AT_ONCE)), constant_values=NONE)
-    parts = links.reshape(-1, READ_AT_ONCE)
-    network, worst = jnp.repeat(network, len(parts) // count), unentangled(problem.rules)
+    (count, places), values, worst = links.shape, problem.imperfection, unentangled(problem.rules)
+    links = jnp.pad(links, ((0, 0), (0, -places % PART)), constant_values=NONE)
+    parts = links.reshape(-1, PART)
 
     def batch(items: Index, found: Array) -> Array:
-        link = take(parts, items)[..., None]
-        own = read(values, take(network, items)[:, None, None], rows(points).T[None], link)
-        return store(found, items, jnp.where(link >= 0, own, worst))
+        link, own = take(parts, items)[..., None], items // (len(parts) // count)
+        new = read(values, take(network, own)[:, None, None], take(points, own)[:, None], link)
+        return store(found, items, jnp.where(link >= 0, new, worst))
 
-    blank = jnp.full((*parts.shape, points), worst, values.dtype)
-    found = in_batches("read", batch, blank, (parts >= 0).any(axis=1), -(-count // 64))
-    return found.reshape(count, -1, points)[:, :places]
-
-
-def replayed(problem: Problem, programs: Programs, states: Tally) -> Tally:
-    """Each program's tokens are places in its own `states`, of [programs, places, points]."""
-    (count, tokens), like = programs.shape, states[0]
-    place = jnp.where(programs >= 0, rows(count) * tokens + programs, programs)
-    flat = tuple(state.reshape(count * tokens, -1) for state in states)
-    stack = empty_stack(problem.rules, tokens // 2 + 1, (count, like.shape[2]), like.dtype)
-    return replay_on_grid(problem.rules, place, lambda token: take(flat, token), stack)[0]
+    blank = jnp.full((*parts.shape, points.shape[1]), worst, values.dtype)
+    size = min(max(READ_AT_ONCE // blank[0].size, len(parts) // 64, 1), len(parts))
+    found = in_batches("read", batch, blank, (parts >= 0).any(axis=1), size)
+    return found.reshape(count, -1, points.shape[1])[:, :places]
 
 
-def offered(tally: Tally, links: Array, programs: Array, cut_short: Index) -> Found:
-    """One offer for each strand."""
-    tally = tuple(value[:, None] for value in tally)
-    return Found(tally, links[:, None], programs[:, None], cut_short)
+def offered(problem: Problem, programs: Int[Array, "strands versions tokens"]) -> Found:
+    """Programs of arcs, replayed, as one offer for each strand.
+
+    There is one version for the whole grid, or one for each point.
+    """
+    (count, versions, tokens), rules = programs.shape, problem.rules
+    flat, network = programs.reshape(-1, tokens), jnp.repeat(problem.tasks.network, versions)
+    points = jnp.tile(rows(problem.shape[1]).reshape(versions, -1), (count, 1))
+    values = values_of(problem, network, points, flat >> 1).reshape(flat.size, -1)
+    place = jnp.where(flat >= 0, rows(flat.size).reshape(flat.shape), flat)
+    stack = empty_stack(rules, tokens // 2 + 1, (len(flat), points.shape[1]), values.dtype)
+    tally = replay_on_grid(rules, place, lambda token: rules.tally(take(values, token)), stack)[0]
+    programs = programs if versions == 1 else programs[:, None]
+    tally = tuple(value.reshape(count, 1, -1) for value in tally)
+    return Found(tally, link_counts(programs), programs, jnp.zeros(count, jnp.int32))
 
 
 def _routes(atlas: Atlas, tasks: Tasks, kind: Index) -> Routes:
@@ -150,9 +156,7 @@ def begin(tables: Tables, problem: Problem, *, each: int, tokens: int) -> Strand
         only = problem._replace(tasks=tasks._replace(distance=tasks.distance * (kind == REDUCED)))
         reduced = reductions(tables.skeleton, only, tokens, tuning.DROP_TRIALS * count)
         start = jnp.where(reduced[:, :1] != EMPTY, reduced, start)
-    values = values_of(problem, tasks.network, jnp.where(bare >= 0, bare >> 1, NONE))
-    tally = replayed(problem, jnp.where(bare >= 0, rows(tokens).T, bare), rules.tally(values))
-    offer = offered(tally, link_counts(bare), bare, 0 * task)
+    offer = offered(problem, bare[:, None])
     found = keep_best(problem, nothing_found(problem, tokens), offer, jnp.array(True))
     return Strands(jnp.int32(0), rounds, tasks, found, start, jnp.array(True))
 
@@ -161,51 +165,64 @@ def _in_the_race(standing: Standing, strands: Strands, each: int) -> Array:
     """Where each strand is worth working on.
 
     A far pair's braid takes more links than its trunk, so it works only where the trunk is short of
-    the goal. Once it meets the goal itself, it waits to see whether the trunk will. In the last
-    rounds, a strand that is short of the goal and behind gives up.
+    the goal. Once it meets the goal itself, it waits to see whether the trunk will. A strand that
+    is short of the goal and behind gives up: in the last rounds, or on a grid at once.
     """
-    strand = jnp.arange(len(strands.rounds), dtype=jnp.int32)
+    strand, on_grid = jnp.arange(len(strands.rounds), dtype=jnp.int32), standing.links.shape[1] > 1
     trunk, braid = (take(standing, strand - strand % each + kind) for kind in (TRUNK, BRAID % each))
     is_late = (strands.number > tuning.LATE_ROUNDS * strands.rounds)[:, None]
-    rival = jnp.maximum(trunk.quality, braid.quality)
-    gives_up = is_late & ~standing.perfect & (standing.quality < rival - tuning.WITHIN_REACH)
+    is_behind = standing.quality < jnp.maximum(trunk.quality, braid.quality) - tuning.WITHIN_REACH
+    gives_up = (is_late | on_grid) & ~standing.perfect & is_behind
     waits = trunk.perfect | (standing.perfect & ~is_late)
     is_far_braid = (strand % each == BRAID) & (strands.tasks.distance > tuning.NEAR_PAIR)
     return ~gives_up & ~(is_far_braid[:, None] & waits)
 
 
+@single
+def _points(standing: Standing, strands: Strands, each: int) -> tuple[Index, Mask]:
+    """The point that each strand works on next, and whether it has work."""
+    tasks, number = strands.tasks, strands.number
+    standing = standing._replace(searched=_in_the_race(standing, strands, each))
+    need = schedule.need(standing, tasks.distance, tuning.FAR_IMPERFECT_SHARE)
+    # The golden ratio spreads the rounds evenly over the need.
+    point, needy = schedule.spread_over(need, (noise(tasks.seed, 0) + 0.618034 * number) % 1, 1, 1)
+    return point[:, 0], (tasks.distance > 0) & (
+        (number == 0) | (needy & (number <= strands.rounds))
+    )
+
+
+@single
+def _manners(strands: Strands, each: int, on_grid: bool) -> tuple[Real, Real, Real]:
+    """The growth, thrift and share of `Stints`."""
+    distance, number = strands.tasks.distance, strands.number
+    # A trunk is kept lean at first, so that no stretch starves its neighbours.
+    is_slow = (distance > tuning.NEAR_PAIR) & (not on_grid)
+    is_lean = is_slow & (jnp.arange(len(distance)) % each == TRUNK)
+    first = jnp.select([is_lean, is_slow], tuning.FIRST_GROWTH[:2], tuning.FIRST_GROWTH[2])
+    left = jnp.maximum(1 - number / (tuning.LATE_ROUNDS * strands.rounds + 1), 0)
+    # On a grid a far pair's later rounds only mend, which gains the most for its time.
+    share = jnp.clip(tuning.FAR_PAIR / distance, tuning.LEAST_FIRST_SHARE, 1) * (number == 0)
+    return (
+        jnp.where(number == 0, first, tuning.GROWTH),
+        is_lean * tuning.TRUNK_THRIFT * left,
+        jnp.where(on_grid & (distance > tuning.NEAR_PAIR), share, 1),
+    )
+
+
 def aim(problem: Problem, strands: Strands, each: int) -> Stints:
-    """The point that each strand works on next, and how."""
-    tasks, number, is_first = strands.tasks, strands.number, strands.number == 0
-    standing = schedule.standing(problem, strands.found, 1.0)
-    with jax.enable_x64(False):
-        standing = standing._replace(searched=_in_the_race(standing, strands, each))
-        need = schedule.need(standing, tasks.distance, tuning.FAR_IMPERFECT_SHARE)
-        # The golden ratio spreads the rounds evenly over the need.
-        offset = (noise(tasks.seed, 0) + 0.618034 * number) % 1
-        point, needy = schedule.spread_over(need, offset, 1, 1)
-        # A trunk is kept lean at first, so that no stretch starves its neighbours.
-        is_slow = (tasks.distance > tuning.NEAR_PAIR) & (problem.shape[1] == 1)
-        is_lean = is_slow & (jnp.arange(len(needy)) % each == TRUNK)
-        first = jnp.select([is_lean, is_slow], tuning.FIRST_GROWTH[:2], tuning.FIRST_GROWTH[2])
-        left = jnp.maximum(1 - number / (tuning.LATE_ROUNDS * strands.rounds + 1), 0)
-        growth = jnp.where(is_first, first, tuning.GROWTH)
-        thrift = is_lean * tuning.TRUNK_THRIFT * left
-    best = jnp.take_along_axis(strands.found.programs, point[..., None], axis=1)[:, 0]
-    works = (tasks.distance > 0) & (is_first | (needy & (number <= strands.rounds)))
+    tasks, is_first = strands.tasks, strands.number == 0
+    point, works = _points(schedule.standing(problem, strands.found, 1.0), strands, each)
+    best = strands.found.programs[jnp.arange(len(point)), point]
     programs = jnp.where(works[:, None], jnp.where(is_first, strands.start, best), EMPTY)
-    branches = 1 + (is_first & (tasks.distance > tuning.NEAR_PAIR)) * (programs == DISTILL).sum(
-        axis=1, dtype=jnp.int32
-    ).clip(max=tuning.BRANCHES - 1)
-    focus = jnp.where(is_first, NONE, point[:, 0])
+    paths = 1 + (programs == DISTILL).sum(axis=1, dtype=jnp.int32).clip(max=tuning.BRANCHES - 1)
     return Stints(
-        number,
+        strands.number,
         tasks,
-        focus,
+        point,
         programs,
         problem.goal_weights(),
-        *narrowed((growth, thrift)),
-        branches,
+        *narrowed(_manners(strands, each, problem.shape[1] > 1)),
+        paths * (is_first & (tasks.distance > tuning.NEAR_PAIR)),
     )
 
 

@@ -12,6 +12,7 @@ from jaxperc_kernels.batching.lanes import (
     NONE,
     Index,
     Mask,
+    apart,
     in_order,
     look_up,
     noise,
@@ -100,32 +101,43 @@ def _with_path(bundle: Bundle, arcs: Arcs, length: Index, go: Mask) -> Bundle:
     )
 
 
-def _frailty(atlas: Atlas, weight: Weigh, arc: Arcs) -> Array:
-    """How hard a hop is to make perfect, with its link and its share of the two-link routes."""
+def _frailty(atlas: Atlas, weight: Float[Array, "links lanes"]) -> Float[Array, "links lanes"]:
+    """How hard each hop is to make perfect, with its link and its share of the two-link routes."""
     assert atlas.beside is not None
-    links = look_up(atlas.beside, arc >> 1).transpose(3, 2, 0, 1)
-    routes = weight(links.reshape(-1, arc.shape[1])).reshape(links.shape).sum(axis=0)
-    routes = jnp.concatenate(
-        [weight(arc >> 1)[None], jnp.where(links[0] == NONE, MAX_WEIGHT, routes)]
+    routes = [weight] + [
+        jnp.where(one[:, None] == NONE, MAX_WEIGHT, look_up(weight, one) + look_up(weight, other))
+        for one, other in atlas.beside.transpose(1, 2, 0)
+    ]
+    share = (look_up(atlas.degree, atlas.tails).reshape(-1, 2).min(axis=1, keepdims=True) + 1) // 2
+    strength = sum(
+        jnp.where(rank < share, -jnp.log(0.5 + imperfection(route)), 0)
+        for rank, route in enumerate(in_order(routes))
     )
-    strength = -jnp.log(0.5 + imperfection(jnp.stack(in_order(list(routes)))))
-    share = rows(len(routes))[..., None] < (look_up(atlas.degree, atlas.tail(arc))[None] + 1) // 2
-    return (jnp.where(share, strength, 0).sum(axis=0) + 1e-3) ** -tuning.FRAILTY_POWER
+    return jnp.power(strength + 1e-3, -tuning.FRAILTY_POWER)
 
 
 def _lengths(atlas: Atlas, weight: Weigh, routes: Routes, links: Array) -> Weigh:
     """What each arc adds to a path, which is about 1 for a usual one."""
-    arc = 2 * (rows(SAMPLED_LINKS) * (links - 1) // (SAMPLED_LINKS - 1)) + 0 * routes.seed[None]
-    live = weight(arc >> 1) < MAX_WEIGHT
+    across = 0 * routes.seed[None]
+    sample = rows(SAMPLED_LINKS) * (links - 1) // (SAMPLED_LINKS - 1) + across
+    live = weight(sample) < MAX_WEIGHT
 
     def relative(measure: Weigh, toll: float) -> Weigh:
-        usual = jnp.where(live, measure(arc), 0).sum(axis=0) / live.sum(axis=0).clip(1) + 1e-20
-        return lambda arc: toll + (1 - toll) * jnp.minimum(measure(arc) / usual[None], 16)
+        usual = jnp.where(live, measure(sample), 0).sum(axis=0) / live.sum(axis=0).clip(1) + 1e-20
+        return lambda arc: toll + (1 - toll) * jnp.minimum(measure(arc >> 1) / usual[None], 16)
 
-    plain = relative(lambda arc: weight(arc >> 1), tuning.TRUNK_TOLL)
+    plain = relative(weight, tuning.TRUNK_TOLL)
     if atlas.beside is None:
         return plain
-    choosy = relative(partial(_frailty, atlas, weight), tuning.CHOOSY_TOLL)
+    # A far pair's search passes each link many times, so they are all weighed once, beforehand.
+    every = rows(atlas.links) + across
+    frailty = repeat(
+        "frailty",
+        routes.is_choosy.any().astype(jnp.int32),
+        lambda *_: _frailty(atlas, apart(weight(every))),
+        jnp.ones(every.shape),
+    )
+    choosy = relative(partial(pick, frailty), tuning.CHOOSY_TOLL)
     return lambda arc: jnp.where(routes.is_choosy[None], choosy(arc), plain(arc))
 
 
