@@ -16,6 +16,7 @@ from jaxperc_topologies.network import Network
 
 LEAST_ATLAS = 4096
 SAMPLED_NODES = 256
+OPEN_SHARE = 0.4
 ROUTES_BESIDE, NEIGHBOURS_TRIED = 8, 16
 
 
@@ -37,8 +38,10 @@ TINY = _window(Frame(32, 4, 15, 31), MAX_WINDOW, (64, 96), 32)
 SPARSE = _window(Frame(192, 4, 24, 511), 12, (192, 256), 8)
 DENSE = _window(Frame(112, 8, 32, 511), 8, (192, 256), 8)
 WHOLE = _window(Frame(144, 8, 16, 511), 8, (384, 512), 32)
+WIDE = _window(Frame(448, 4, 64, 1023), 12, (512, 768), 32)
+"""A route's network is searched whole if one of these holds it, since that finds leaner shapes."""
 MOST_LINKS, SMALL_LINKS = WHOLE.frame.links, 127
-"""A network with more than the first is never searched whole."""
+"""A sweep's network is searched whole up to the first. Up to the second, so is one in any frame."""
 
 
 def _further_rows(degree: np.ndarray, frame: Frame) -> np.ndarray:
@@ -48,7 +51,7 @@ def _further_rows(degree: np.ndarray, frame: Frame) -> np.ndarray:
 def holding(network: Network) -> Window | None:
     """The smallest window that holds the whole network, if any does."""
     degree = tables.degrees(len(network.nodes), network.ends)
-    for window in (TINY, SPARSE, DENSE, WHOLE) if network.links <= SMALL_LINKS else (WHOLE,):
+    for window in (TINY, SPARSE, DENSE) * (network.links <= SMALL_LINKS) + (WHOLE, WIDE):
         nodes, _, further, links = window.frame
         if (
             len(degree) <= nodes
@@ -116,7 +119,7 @@ def _hubs_first(network: Network) -> tables.Neighbours:
     return tables.Neighbours(order[far][:, row], link[:, row], np.sort(order[owner]))
 
 
-def atlas(network: Network, with_routes: bool) -> Atlas:
+def atlas(network: Network, with_routes: bool, is_small_world: bool = False) -> Atlas:
     """Padded to a few sizes, so that networks share the pieces that read it."""
     nodes, links = len(network.nodes), max(power_of_two(network.links), LEAST_ATLAS)
     far, link, owner = _hubs_first(network)
@@ -132,4 +135,5 @@ def atlas(network: Network, with_routes: bool) -> Atlas:
         np.pad(network.ends.ravel(), (0, 2 * (links - network.links))),
     )
     beside = _beside(network, links) if with_routes else None
-    return Atlas._make((*(part.astype(np.int32) for part in parts), beside))
+    open_share = np.float32(OPEN_SHARE) if is_small_world else None
+    return Atlas._make((*(part.astype(np.int32) for part in parts), beside, open_share))

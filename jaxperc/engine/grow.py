@@ -13,9 +13,12 @@ from jaxperc_kernels.search.reduction import Skeleton
 from jaxperc_kernels.search.windows import choosing, rounds, search, strands
 from jaxperc_topologies import distances
 from jaxperc_topologies.arrays import Ints
+from jaxperc_topologies.network import Network
 
 ROUTE_LANES = 32
 LEAST_REACH = 16
+WINDOWED_SAMPLES = 512
+"""For a route. They set its rounds, whose windows grow in number with the distance."""
 
 
 class Grow(Method):
@@ -28,8 +31,10 @@ class Grow(Method):
         return cls.usual_samples if model.is_pure else tuning.WERNER_SAMPLES
 
     @classmethod
-    def route_samples(cls, links: int, distance: int) -> int:
-        return int(np.clip(4e6 // (links * (distance + 10)), 512, 1024))
+    def route_samples(cls, network: Network, distance: int) -> int:
+        if frames.holding(network) is None:
+            return WINDOWED_SAMPLES
+        return int(np.clip(4e6 // (network.links * (distance + 10)), 16, 1024))
 
     @classmethod
     def frontier_samples(cls, samples: int, limits: int) -> int:
@@ -48,9 +53,9 @@ class Grow(Method):
     @cached_property
     def is_cut(self) -> bool:
         """Whether the network is too large for one window."""
-        return self.network.links > frames.MOST_LINKS or (
-            self.for_route and not frames.holding(self.network)
-        )
+        if self.for_route:
+            return frames.holding(self.network) is None
+        return self.network.links > frames.MOST_LINKS
 
     @property
     def lane_links(self) -> int:
@@ -59,6 +64,11 @@ class Grow(Method):
     @cached_property
     def _span(self) -> int:
         return distances.outskirts(distances.adjacency(self.network))[1]
+
+    @property
+    def _smallness(self) -> float:
+        """1 in a small world, where no window holds all the short cycles around a near pair."""
+        return min(len(self.network.nodes) / self._span**3, 1)
 
     @cached_property
     def _core(self) -> int:
@@ -123,7 +133,7 @@ class Grow(Method):
     def _whole(self, window: frames.Window, capacity: Capacity) -> Plan:
         network, (nodes, *_, links), inner = self.network, window.frame, self._inner(window)
         table, reducible = frames.framed(network, window.frame), None
-        if links < frames.MOST_LINKS or self._reduces:
+        if window is frames.TINY or self._reduces:
             reducible = self._skeleton(skeleton.entries_in(network, table), nodes, links)
         effort, graph = (
             budgets.for_one(self.samples, network.links, self._span, inner.width),
@@ -146,7 +156,11 @@ class Grow(Method):
         is_guided = (
             self.model.rules().has_local_strategies and not 0 < self.farthest <= tuning.NEAR_PAIR
         )
-        atlas, network, reducible = frames.atlas(self.network, is_guided), self.network, None
+        atlas, network, reducible = (
+            frames.atlas(self.network, is_guided, self._smallness == 1),
+            self.network,
+            None,
+        )
         if self._reduces:
             arcs = 2 * np.arange(network.links, dtype=np.int32)[:, None] + np.array(
                 [1, 0], np.int32
@@ -157,9 +171,10 @@ class Grow(Method):
     def _cut(self, points: int, capacity: Capacity, keeps_programs: bool) -> Plan:
         window, (atlas, reducible, richness) = frames.suiting(self.network), self._atlas
         inner, farthest = self._inner(window), self.farthest or 2 * self._span
-        first, later, count = budgets.for_windows(self.samples, points, inner.width, richness, self.thorough)
-        # In a small world, one window cannot hold all the short cycles around even a near pair.
-        near_share = 1 if self.thorough else min(len(self.network.nodes) / self._span**3, 1)
+        first, later, count = budgets.for_windows(
+            self.samples, points, inner.width, richness, self.thorough
+        )
+        near_share = 1 if self.thorough else self._smallness
         reduced = atlas.links * self._reduces
         reach = LEAST_REACH * 4 ** max(int(np.ceil(np.log2(farthest / LEAST_REACH) / 2)), 0)
         each, slots = 2 + self._reduces, int(choosing.most_windows(np.array(reach)))

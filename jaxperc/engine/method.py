@@ -61,7 +61,7 @@ class Method(ABC):
         return cls.usual_samples
 
     @classmethod
-    def route_samples(cls, links: int, distance: int) -> int:
+    def route_samples(cls, network: Network, distance: int) -> int:
         """The default effort for a single route."""
         return cls.usual_samples
 

@@ -85,8 +85,8 @@ class Classical(Method):
         _refuse_werner(model, "Classical percolation (--method classical)")
 
     @classmethod
-    def route_samples(cls, links: int, distance: int) -> int:
-        return int(np.clip(2e9 // (links * (distance + 10)), cls.usual_samples, 65536))
+    def route_samples(cls, network: Network, distance: int) -> int:
+        return int(np.clip(2e9 // (network.links * (distance + 10)), cls.usual_samples, 65536))
 
     def plan(self, points: int, capacity: Capacity, keeps_programs: bool) -> Plan:
         return Plan(

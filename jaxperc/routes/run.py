@@ -146,7 +146,7 @@ def route(
     drawn = drawer(Law(law, model.span, net.links), mean[None], sigma, seed, workers[0])(0)
     hops = distances.hops_from(distances.adjacency(net), a)
     distance = int(hops[b])
-    effort = int(samples or kind.route_samples(net.links, int(hops.max())))
+    effort = int(samples or kind.route_samples(net, int(hops.max())))
     chosen = kind(net, model, effort, thorough=True, for_route=True, farthest=distance)
 
     def solve(limits: np.ndarray, effort: int) -> Found:

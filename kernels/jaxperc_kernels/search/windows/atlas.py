@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxperc_kernels.batching.lanes import NONE, Index, look_up, lowered, pick, put, rows
 from jaxperc_kernels.batching.loops import while_loop
@@ -31,6 +31,8 @@ class Atlas(NamedTuple):
     tails: Int[Array, "arcs"]
     beside: Int[Array, "links routes 2"] | None
     """The two-link routes between each link's ends, or NONE. None where they guide no path."""
+    open_share: Float[Array, ""] | None
+    """In a small world, a window that is this full takes only nodes that close a cycle."""
 
     @property
     def links(self) -> int:

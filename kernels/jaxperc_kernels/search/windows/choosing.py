@@ -47,8 +47,8 @@ def _count(stints: Stints) -> Index:
     distance = stints.tasks.distance
     later = (distance + link_counts(stints.programs) // 8) // tuning.WINDOW_EVERY
     # Windows are searched in fours, so the last few come free.
-    later = later // 4 * 4 + 4
-    first = jnp.where(distance <= tuning.NEAR_PAIR, 1, FAR)
+    is_near = distance <= tuning.NEAR_PAIR
+    later, first = jnp.where(is_near, later + 1, later // 4 * 4 + 4), jnp.where(is_near, 1, FAR)
     return jnp.minimum(jnp.where(stints.number == 0, first, later), most_windows(distance))
 
 
@@ -68,9 +68,13 @@ def chosen(parsed: Parsed, stints: Stints, frame: Frame, room: int, slots: int) 
         for throw in (0, 1)
     )
     distance, usual = stints.tasks.distance, frame.nodes // tuning.NODES_PER_ELEMENT
-    tiles = ((distance + usual // 2) // usual).clip(1, (most_windows(distance) - 2) // tuning.BRANCHES)
+    tiles = ((distance + usual // 2) // usual).clip(
+        1, (most_windows(distance) - 2) // tuning.BRANCHES
+    )
     length = link_counts(stints.programs) // stints.branches.clip(1)
-    tile = jnp.where(distance <= tuning.NEAR_PAIR, FAR, -(-length // tiles) + stints.branches - 1)[:, None]
+    tile = jnp.where(distance <= tuning.NEAR_PAIR, FAR, -(-length // tiles) + stints.branches - 1)[
+        :, None
+    ]
     elements = jnp.where(is_first, tile, 1 + (size * usual).astype(jnp.int32))
     options = stretches.longest_from(stints.programs, elements, room)
     score = _scores(parsed, stints, options) / (luck + tuning.STEADINESS)

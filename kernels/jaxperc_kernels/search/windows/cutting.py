@@ -76,6 +76,17 @@ def _claimed(holder: Array, place: Arcs, wanted: Array) -> tuple[Array, Array]:
     return holder, wanted & (look_up(holder, place) == lane)
 
 
+def _promising(atlas: Atlas, patches: Patches, arc: Arcs) -> Array:
+    """In a small world, most neighbours lead away for good. Those that lead back are worth room."""
+    if atlas.open_share is None:
+        return jnp.array(True)
+    far, onward = atlas.head(arc), atlas.leaving(atlas.head(arc))[0]
+    leads_back = (onward != NONE) & (_numbers(patches, atlas.head(onward)) != NONE)
+    closes = leads_back.reshape(len(arc), WIDTH, -1).sum(axis=1) > 1
+    is_open = patches.node_count < atlas.open_share * len(patches.nodes)
+    return closes | is_open[None] | (_numbers(patches, far) != NONE)
+
+
 def _fitting(atlas: Atlas, patches: Patches, arc: Arcs, wanted: Array, share: Array) -> Array:
     """The wanted arcs that there is room for, in the window and at each of its ends."""
     near, far = atlas.tail(arc), atlas.head(arc)
@@ -149,7 +160,8 @@ def cut(
         )
         arc = jnp.where(is_own, lax.dynamic_slice_in_dim(own, state.turn * WIDTH, WIDTH), around)
         place = first_link + (arc >> 1)
-        wanted = (arc != NONE) & (is_own | (look_up(state.holder, place) == FREE))
+        is_free = (look_up(state.holder, place) == FREE) & _promising(atlas, state.patches, arc)
+        wanted = (arc != NONE) & (is_own | is_free)
         wanted = _fitting(atlas, state.patches, arc, wanted, share)
         holder, won = _claimed(state.holder, place, wanted & ~is_own)
         patches, new = _with_arcs(atlas, state.patches, arc, won | (wanted & is_own))
