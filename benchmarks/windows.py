@@ -138,10 +138,8 @@ def costs() -> Iterator[Check]:
     seconds = np.array(python(SWEEPS, {}, by_size + by_distance))[:, 1].reshape(2, -1)
     figure = Figure(figsize=(8, 3.2), layout="constrained")
     labels = "Nodes, for a pair at distance 6", "Distance, on 10,000 nodes"
-    panels = figure.subplots(1, 2, sharey=True)
-    for axes, x, y, label in zip(
-        panels, (np.square(SIZES), DISTANCES), seconds, labels, strict=True
-    ):
+    panels, steps = figure.subplots(1, 2, sharey=True), np.array([np.square(SIZES), DISTANCES])
+    for axes, x, y, label in zip(panels, steps, seconds, labels, strict=True):
         axes.loglog(x, y, "o-")
         axes.set(xlabel=label)
         axes.set_xticks(x, [f"{value:,}" for value in x])

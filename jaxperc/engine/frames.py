@@ -112,8 +112,8 @@ def _beside(network: Network, links: int) -> Ints | None:
 def _hubs_first(network: Network) -> tables.Neighbours:
     """Hubs lie on the most short cycles, so a window that fills up must have met them."""
     nodes = len(network.nodes)
-    order = np.argsort(-tables.degrees(nodes, network.ends), kind="stable")
-    rank = np.argsort(order)
+    order = np.argsort(-tables.degrees(nodes, network.ends), kind="stable").astype(np.int32)
+    rank = np.argsort(order).astype(np.int32)
     far, link, owner = tables.neighbours(nodes, rank[network.ends], WIDTH)
     row = np.append(rank, nodes + np.argsort(order[owner], kind="stable"))
     return tables.Neighbours(order[far][:, row], link[:, row], np.sort(order[owner]))
