@@ -3,6 +3,8 @@
 XLA's CUDA compiler compiles a whole chunk, which gives its memory, its kernels and their bytes. A
 chunk on the CPU, with as many pairs for each lane, gives the turns of the loops. Where a loop goes
 on until every lane is done, a GPU's many lanes are taken to meet the CPU's worst case every time.
+A round lasts as long as its longest growth, which rises with the logarithm of their number, so the
+steps are extrapolated from two numbers of lanes.
 """
 
 import math
@@ -11,10 +13,12 @@ import re
 import shutil
 import subprocess
 import sys
+import timeit
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest import mock
@@ -23,10 +27,13 @@ import jax
 import jaxlib
 from jax.experimental import topologies
 
-from benchmarks.chunk import headline_chunk
+from benchmarks.chunk import SIGMA, as_one_call, bytes_of, first_chunk
 from benchmarks.process import python
+from benchmarks.report import Check
 from jaxperc.runtime import devices
 from jaxperc.runtime.kernel import compiler_options
+from jaxperc.sweeps.chunks import planned_bytes
+from jaxperc_topologies.errors import InputError
 
 MEMORY, BANDWIDTH, JAX_SHARE = 84_978_434_048, 3_352_320_000_000, 0.75
 TARGET = f"""
@@ -58,6 +65,18 @@ NO_KERNEL = (
 )
 PLUGIN = Path("out/cuda-plugin") / jaxlib.__version__
 
+CARDS = {"an 8 GB card": 8 * 2**30, "a T4": 15 * 2**30, "an H100": MEMORY}
+COUNTED_LANES = 64, 1024
+MODELS = ("pure", "werner")
+NETWORKS = {
+    "grow": ("square:10", "diagonal-square:100"),
+    "paths": ("square:10", "square:40"),
+    "paper": ("square:5", "square:20"),
+    "classical": ("square:10", "square:100"),
+    "exact": ("square:2", "square:3"),
+}
+"""A small and a large one for each method."""
+
 Loop = tuple[str, ...]
 
 
@@ -67,7 +86,7 @@ class Turn(NamedTuple):
     waits: int
 
 
-def _counted_turns(pairs_per_lane: float) -> dict[Loop, list[int]]:
+def _counted_turns(pairs_per_lane: float, lanes: int) -> dict[Loop, list[int]]:
     """The turns that each loop takes, each time that it runs in a chunk on the CPU."""
     turns, names, loop = defaultdict(list), list[str](), jax.lax.while_loop
 
@@ -82,8 +101,8 @@ def _counted_turns(pairs_per_lane: float) -> dict[Loop, list[int]]:
         jax.debug.callback(partial(lambda own, n: turns[own].append(int(n)), tuple(names)), count)
         return end
 
-    capacity = devices.Capacity(devices.CPU_LANES, devices.CPU_MEMORY)
-    computer, chunk = headline_chunk(capacity, math.ceil(pairs_per_lane * capacity.lanes))
+    capacity = devices.Capacity(lanes, 2**32)
+    computer, chunk = first_chunk(capacity, math.ceil(pairs_per_lane * capacity.lanes))
     arguments = computer.ensemble, computer.work(chunk)
     with (
         mock.patch.object(jax, "named_scope", scope),
@@ -145,42 +164,54 @@ def _loops(text: str) -> dict[Loop, Turn]:
     return costs
 
 
-def estimate() -> dict[str, float]:
-    capacity = devices.gpu_capacity(int(JAX_SHARE * MEMORY), 342)
-    computer, chunk = headline_chunk(capacity, 16)
-    gpu = topologies.get_topology_desc(
-        "h100", "cuda", target_config=TARGET, topology="1x1x1"
-    ).devices[0]
+def _compiled(signature: Any, **options: Any) -> Any:
+    h100 = topologies.get_topology_desc("h100", "cuda", target_config=TARGET, topology="1x1x1")
     with jax.enable_x64(True):
-        compiled = (
-            computer.kernel.signature(computer.ensemble, computer.work(chunk))
-            .traced(gpu)
-            .lower()
-            .compile()
-        )
-    counted, memory = _counted_turns(chunk.room.pairs / capacity.lanes), compiled.memory_analysis()
+        return signature.traced(h100.devices[0]).lower().compile(options)
 
+
+def _totals(costs: dict[Loop, Turn], counted: dict[Loop, list[int]]) -> dict[str, float]:
     def turns(loop: Loop) -> float:
         if not loop or loop not in counted:
             return turns(loop[:-1]) if loop else 1
         return turns(loop[:-1]) * max(counted[loop]) if loop[-1] in IN_STEP else sum(counted[loop])
 
-    totals: dict[str, float] = defaultdict(float)
-    for loop, turn in _loops(compiled.as_text()).items():
+    totals: dict[str, float] = defaultdict(float, steps=turns(("rounds", "refill", "step")))
+    for loop, turn in costs.items():
         for name, count in turn._asdict().items():
             totals[name] += count * turns(loop)
-    return {
-        **totals,
-        "lanes": capacity.lanes,
-        "pairs": chunk.room.pairs,
-        "steps": turns(("rounds", "refill", "step")),
-        "memory": memory.temp_size_in_bytes
-        + memory.argument_size_in_bytes
-        + memory.output_size_in_bytes,
-    }
+    return totals
 
 
-def model() -> Iterator[tuple[bool | None, str]]:
+def estimate() -> dict[str, float]:
+    computer, chunk = first_chunk(devices.gpu_capacity(int(JAX_SHARE * MEMORY), 342))
+    signature, pairs = as_one_call(computer, chunk), chunk.room.pairs
+    compiled, solver = _compiled(signature), dict[str, Any](signature.static)["solver"]
+    lanes, costs = solver.fitted_lanes(solver.jobs(pairs, 101)), _loops(compiled.as_text())
+    few, many = (_totals(costs, _counted_turns(pairs / lanes, n)) for n in COUNTED_LANES)
+    beyond = math.log(lanes / COUNTED_LANES[1], COUNTED_LANES[1] / COUNTED_LANES[0])
+    longer = 1 + beyond * max(1 - few["steps"] / many["steps"], 0)
+    totals = {name: longer * total for name, total in many.items()}
+    return totals | {"lanes": lanes, "pairs": pairs, "memory": bytes_of(compiled)}
+
+
+def plans(methods: list[str]) -> list[tuple[str, int, int, int]]:
+    """For each case, the bytes that the compiler wants, those planned, and the card's share."""
+    found = []
+    for method, model, points, (card, size) in product(methods, MODELS, (11, 1001), CARDS.items()):
+        for name in NETWORKS[method]:
+            given = {"method": method, "grid": f"0.5:1:{points}", "distances": 2, "pairs": 4}
+            capacity = devices.gpu_capacity(limit := int(JAX_SHARE * size), 511)
+            with suppress(InputError):
+                computer, chunk = first_chunk(capacity, None, name, model, 20_000, **given)
+                quick = _compiled(as_one_call(computer, chunk), xla_backend_optimization_level=0)
+                case = f"{method}, {model}, {name}, {points} points, on {card}"
+                planned = planned_bytes(computer.study, chunk.room)
+                found.append((case, bytes_of(quick), planned, limit // devices.GPU_THREADS))
+    return found
+
+
+def _with_plugin(call: str) -> Any:
     """XLA's CUDA plugin is fetched into out/, and runs in a process of its own."""
     if not PLUGIN.exists():
         packages = [f"jax-cuda13-{part}=={jaxlib.__version__}" for part in ("plugin", "pjrt")]
@@ -199,7 +230,34 @@ def model() -> Iterator[tuple[bool | None, str]]:
         )
         subprocess.run([*pip, *packages], check=True)
     settings = {"JAX_PLATFORMS": "cpu", "PYTHONPATH": os.pathsep.join([str(PLUGIN), "."])}
-    found = python("import json, benchmarks.gpu as g; print(json.dumps(g.estimate()))", settings)
+    return python(f"import json, benchmarks.gpu as g; print(json.dumps(g.{call}))", settings)
+
+
+def memory() -> Iterator[Check]:
+    for method in NETWORKS:
+        for case, wanted, planned, share in _with_plugin(f"plans([{method!r}])"):
+            sizes = f"{wanted / 1e9:.2f} GB, planned {planned / 1e9:.2f} of {share / 1e9:.1f}"
+            yield wanted <= planned <= share, f"{case}: {sizes}"
+
+
+def small_work() -> Iterator[Check]:
+    """The manual's first sweep, in an H100's shapes and in a CPU's, both on the CPU."""
+    given = {"grid": "0.5:1:51", "sigmas": (0, SIGMA)}
+    seconds = []
+    for capacity in (
+        devices.gpu_capacity(int(JAX_SHARE * MEMORY), 24),
+        devices.Capacity(devices.CPU_LANES, devices.CPU_MEMORY),
+    ):
+        computer, chunk = first_chunk(capacity, None, "square:4", "pure", 8, **given)
+        groups = computer.study.groups
+        calls = len(groups) / len(chunk.groups)
+        seconds.append(calls * min(timeit.repeat(partial(computer.compute, chunk), number=1)))
+    ratio = seconds[0] / seconds[1]
+    yield ratio <= 3, f"90 pairs take {ratio:.1f} times as long in an H100's shapes (limit 3)"
+
+
+def model() -> Iterator[Check]:
+    found = _with_plugin("estimate()")
     idle, steps = found["launches"] * LAUNCH + found["waits"] * WAIT, found["steps"]
     seconds = idle + found["bytes"] / BANDWIDTH / EFFICIENCY
     yield (
@@ -226,4 +284,10 @@ def model() -> Iterator[tuple[bool | None, str]]:
             f"{idle / seconds:.0%} of the time (limit 20%)"
         ),
     )
-    yield None, f"modelled, not measured: {found['pairs'] * 101 / seconds:,.0f} routes/s"
+    rate = found["pairs"] * 101 / seconds
+    yield None, f"modelled, not measured: {rate:,.0f} routes/s, and {seconds:.0f} s for a chunk"
+
+
+def everything() -> Iterator[Check]:
+    for part in (small_work, model, memory):
+        yield from part()

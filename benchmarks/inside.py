@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxperc
-from benchmarks.chunk import LATTICE, PAIRS, SIGMA, headline_chunk
+from benchmarks.chunk import LATTICE, PAIRS, SIGMA, first_chunk
 from benchmarks.report import Check
 from jaxperc.runtime import devices
 from jaxperc.runtime.kernel import Kernel
@@ -66,7 +66,7 @@ def engine() -> Iterator[Check]:
 
 def host() -> Iterator[Check]:
     """With a GPU's chunks, but in place of the compiled call, sums that a CPU computed before."""
-    computer, chunk = headline_chunk(devices.capacity(devices.select("cpu")[0], 342))
+    computer, chunk = first_chunk(devices.capacity(devices.select("cpu")[0], 342))
     recorded, call = computer.compute(chunk).sums, Kernel.__call__
 
     def replayed(kernel: Kernel, *arguments: Any) -> Any:

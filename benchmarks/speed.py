@@ -244,7 +244,13 @@ def efforts() -> Iterator[Check]:
 PARTS: dict[str, Callable[[], Iterator[Check]]] = {
     part.__name__: part
     for part in (headline, steady, lattices, paper, werner, cores, scaling, startup, large, efforts)
-} | {"engine": inside.engine, "host": inside.host, "gpu": gpu.model, "files": files.reading}
+} | {
+    "engine": inside.engine,
+    "host": inside.host,
+    "gpu": gpu.everything,
+    "model": gpu.model,
+    "files": files.reading,
+}
 
 
 def _processor() -> str:

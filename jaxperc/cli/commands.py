@@ -48,6 +48,7 @@ def commands() -> None:
 @shared.link_values
 def route(as_json: bool, **options: Any) -> None:
     """Find the best protocol between two nodes."""
+    process.keep_to(options["device"] or "cpu")
     _show(jaxperc.route(**options), as_json)
 
 
@@ -215,6 +216,16 @@ def reproduce(**options: Any) -> None:
 def design(as_json: bool, **options: Any) -> None:
     """Choose where to spend a budget of entanglement."""
     _show(jaxperc.design(**options), as_json)
+
+
+@commands.command()
+@shared.device
+def doctor(device: str | None) -> None:
+    """Check this machine's devices, answers and speed, in a minute or two."""
+    from jaxperc import doctor
+
+    print(checkup := doctor.doctor(device, lambda line: print(line, flush=True)))
+    sys.exit(not checkup.holds)
 
 
 class _Stopped(BaseException):

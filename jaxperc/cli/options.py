@@ -6,6 +6,8 @@ from typing import Any
 
 import click
 
+from jaxperc.cli import process
+
 Decorator = Callable[[Any], Any]
 
 option = partial(click.option, show_default=True)
@@ -72,10 +74,16 @@ disorder = option("--disorder", default="truncated", metavar="LAW", help="trunca
 method = option(
     "--method", default="grow", metavar="M", help="grow, paper, paths, exact or classical."
 )
+device = option(
+    "--device",
+    metavar="cpu|gpu",
+    callback=lambda _, __, kind: process.keep_to(kind),
+    help="By default the best kind there is, but for one route the CPU.",
+)
 effort = together(
     option("--samples", type=int, metavar="S", help="The effort of the search."),
     option("--seed", default=0, metavar="N", help="The same seed gives the same numbers."),
-    option("--device", metavar="cpu|gpu", help="By default, the best kind there is."),
+    device,
     option(
         "--threads", type=int, metavar="N", help="By default, one for each core that may be used."
     ),

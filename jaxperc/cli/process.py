@@ -11,6 +11,13 @@ M_TOP_PAD, M_MMAP_THRESHOLD = -2, -3
 """Two of glibc's `mallopt` parameters."""
 
 
+def keep_to(device: str | None) -> str | None:
+    """Work on the CPU need not start a GPU, which takes time and memory, and can fail."""
+    if device == "cpu":
+        os.environ.setdefault("JAX_PLATFORMS", "cpu")
+    return device
+
+
 def tune() -> None:
     # Imports and tracing make millions of lasting objects, which the collector would keep scanning.
     gc.set_threshold(100_000)
@@ -19,6 +26,8 @@ def tune() -> None:
     sys.setswitchinterval(2e-4)
     # Nothing here needs OpenBLAS's threads, which spin once they are started.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # JAX would claim three quarters of a GPU at once, and fail if others are using it.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     # Python stacks on each operation slow the tracing, compiling and loading of a kernel.
     os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
     # Loading a kernel makes many small allocations, for which glibc would keep asking the system.

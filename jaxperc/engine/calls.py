@@ -1,17 +1,22 @@
 """Call a search from the host, on all the threads that it may use."""
 
+from contextlib import suppress
+
 import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxperc.engine.method import Method
 from jaxperc.runtime import devices
+from jaxperc.runtime.devices import Capacity
 from jaxperc.runtime.kernel import put
 from jaxperc.runtime.pieces import Pieces, padded
 from jaxperc.runtime.threads import Threads
 from jaxperc_kernels.batching.lanes import power_of_two
 from jaxperc_kernels.search.problem import NO_LIMIT, Found, Problem, Tasks
 from jaxperc_topologies.arrays import Floats, Ints
+
+SMALLER_TRIES = 4
 
 
 def link_limit(distance: ArrayLike, min_integrity: float | None) -> Ints:
@@ -26,23 +31,16 @@ def tasks_of(pairs: ArrayLike, seed: Ints, most_links: ArrayLike = NO_LIMIT) -> 
     return Tasks._make(column.astype(np.int32) for column in columns)
 
 
-def search(
+def _search(
     method: Method,
     values: Floats,
     tasks: Tasks,
     workers: list[jax.Device],
     batch: int,
+    capacity: Capacity,
 ) -> Found:
-    """What the tasks find, with programs, on link values of [networks, points, links].
-
-    Each call takes `batch` tasks, or on a GPU more. That changes no result.
-    """
-    networks, points, links = values.shape
-    capacity, count = devices.capacity(workers[0], method.lane_links), len(tasks.seed)
-    batch = min(
-        batch * max(capacity.lanes // devices.CPU_LANES, 1),
-        max(batch, power_of_two(count)),
-    )
+    (networks, points, links), count = values.shape, len(tasks.seed)
+    batch = min(batch * method.gain(capacity), max(batch, power_of_two(count)))
     solver, tables, room = method.plan(points, capacity, keeps_programs=True)
     batch = max(min(batch, capacity.memory // solver.task_bytes(points, room)), 1)
     # Padded here, so that networks share a kernel.
@@ -64,3 +62,19 @@ def search(
     with Threads(len(workers)) as threads:
         parts = list(threads.map(run, range(0, count, batch)))
     return jax.tree.map(lambda *rows: np.concatenate(rows)[:count], *parts)
+
+
+def search(
+    method: Method, values: Floats, tasks: Tasks, workers: list[jax.Device], batch: int
+) -> Found:
+    """What the tasks find, with programs, on link values of [networks, points, links].
+
+    Each call takes `batch` tasks, or on a GPU more, or fewer if memory runs out. That changes no
+    result.
+    """
+    capacity = devices.capacity(workers[0], method.lane_links)
+    for _ in range(SMALLER_TRIES):
+        with suppress(MemoryError):
+            return _search(method, values, tasks, workers, batch, capacity)
+        capacity, batch, workers = capacity.halved().halved(), -(-batch // 4), workers[:1]
+    return _search(method, values, tasks, workers, batch, capacity)

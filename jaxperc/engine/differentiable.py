@@ -11,12 +11,14 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jaxperc.engine.protocol import Protocol
+from jaxperc_kernels.batching.loops import usual_promotion
 from jaxperc_kernels.physics import protocol as programs
 from jaxperc_kernels.physics import pure
 from jaxperc_kernels.physics.rules import Rules, imperfection_of, value_of
 from jaxperc_topologies.errors import InputError
 
 
+@usual_promotion()
 def swap(alpha: ArrayLike, beta: ArrayLike) -> jax.Array:
     """The Schmidt value of two states swapped in series: their concurrences multiply.
 
@@ -26,6 +28,7 @@ def swap(alpha: ArrayLike, beta: ArrayLike) -> jax.Array:
     return 0.5 + pure.swap(jnp.asarray(alpha) - 0.5, jnp.asarray(beta) - 0.5)
 
 
+@usual_promotion()
 def distill(alpha: ArrayLike, beta: ArrayLike) -> jax.Array:
     """The Schmidt value of two states distilled in parallel: max(½, αβ).
 
@@ -42,6 +45,7 @@ def _replay(rules: Rules, program: jax.Array, values: jax.Array, depth: int) -> 
     return value_of(rules, reached).reshape(values.shape[:-1])
 
 
+@usual_promotion()
 def replay(protocol: Protocol, schmidt: ArrayLike) -> jax.Array:
     """The Schmidt value that a protocol reaches on links with other values.
 
@@ -66,6 +70,7 @@ def replay(protocol: Protocol, schmidt: ArrayLike) -> jax.Array:
     return _replay(rules, program, values, programs.stack_depth(program))
 
 
+@usual_promotion()
 def sensitivity(protocol: Protocol, values: np.ndarray) -> np.ndarray:
     """dE/dλ, or the derivative of the fidelity by each link's, for every link, in float64."""
     scale = -2 if protocol.model.is_pure else 1

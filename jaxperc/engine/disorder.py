@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxperc.runtime.kernel import Kernel
+from jaxperc_kernels.batching.loops import usual_promotion
 from jaxperc_kernels.physics import disorder
 from jaxperc_kernels.physics.disorder import LEAST_SIGMA, Scalar, Span
 from jaxperc_topologies.arrays import Floats
@@ -100,6 +101,7 @@ def drawer(
     )
 
 
+@usual_promotion()
 def name_of(law: Law, mean: Floats, sigmas: tuple[float, ...]) -> str:
     """Check a user's law, and name it by what it draws and by the numbers in its code."""
     assert callable(law.kind)

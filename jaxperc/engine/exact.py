@@ -12,6 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxperc.engine.models import Model
+from jaxperc.runtime.threads import check_stop
+from jaxperc_kernels.batching.stage import Stage
 from jaxperc_kernels.physics.protocol import DISTILL, EMPTY, SWAP
 from jaxperc_kernels.search.problem import Found, Problem, Solver, Tasks
 from jaxperc_kernels.search.scoring import TIE, at_own_points
@@ -121,22 +123,30 @@ def best_program(
     return _program(known, entries[np.lexsort((values, sizes, ~enough))[0]])
 
 
+def _scored(problem: Problem, programs: jax.Array, *, keep: bool) -> Found:
+    count, points = problem.shape
+    row = problem.tasks.network[:, None] * points + jnp.arange(points, dtype=jnp.int32)[None]
+    flat = at_own_points(problem, programs.reshape(row.size, -1), row.ravel(), keep)
+    found = jax.tree.map(lambda x: x.reshape(count, points, *x.shape[1:]), flat)
+    return found._replace(cut_short=found.cut_short[:, 0])
+
+
 @dataclass(frozen=True)
 class Enumerating(Solver):
-    """The one search that runs on the host, through a callback. Padding links have no ends."""
+    """The one search that runs on the host. Padding links have no ends."""
 
     model: Model
-    is_foreign = True
-    """A callback lives in this process only, so the kernel cannot be kept."""
 
-    def _programs(self, ends: Ints, words: np.ndarray, tasks: Tasks) -> Ints:
+    def task_bytes(self, points: int, links: int) -> int:
+        return points * 96 * MAX_LINKS
+
+    def _programs(self, ends: Ints, values: Floats, tasks: Tasks) -> Ints:
         ends = np.asarray(ends)[np.asarray(ends)[:, 0] >= 0]
-        width = f"f{4 * words.shape[3]}"
-        values = np.ascontiguousarray(words).view(width)[:, :, : len(ends), 0].astype(float)
         network, source, target, distance, most_links, _ = map(np.asarray, tasks)
         programs = np.full((len(network), values.shape[1], 2 * MAX_LINKS), EMPTY, np.int32)
         for number in np.unique(network[distance > 0]):
-            for point, imperfection in enumerate(values[number]):
+            for point, imperfection in enumerate(values[number, :, : len(ends)].astype(float)):
+                check_stop()
                 known = enumerate_protocols(self.model, ends, imperfection)
                 for task in np.flatnonzero((network == number) & (distance > 0)):
                     best = best_program(
@@ -145,15 +155,20 @@ class Enumerating(Solver):
                     programs[task, point, : len(best)] = best
         return programs
 
+    def staged(self, ends: Ints, problem: Problem, stage: Stage) -> Found:
+        programs = self._programs(ends, np.asarray(problem.imperfection), problem.tasks)
+        return stage.call(_scored, problem, programs, keep=self.keeps_programs)
+
     def __call__(self, ends: Ints, problem: Problem) -> Found:
-        (count, points), values = problem.shape, problem.imperfection
+        """Within a user's program, through a callback."""
+        values = problem.imperfection
+
+        def programs(ends: Ints, words: np.ndarray, tasks: Tasks) -> Ints:
+            own = np.ascontiguousarray(words).view(values.dtype)[..., 0]
+            return self._programs(ends, own, tasks)
+
         # As 32-bit words, since the callback's thread may not have float64 on.
         words = jax.lax.bitcast_convert_type(values, jnp.uint32).reshape(*values.shape, -1)
-        shape = jax.ShapeDtypeStruct((count, points, 2 * MAX_LINKS), jnp.int32)
-        programs = jax.pure_callback(self._programs, shape, ends, words, problem.tasks)
-        row = problem.tasks.network[:, None] * points + jnp.arange(points, dtype=jnp.int32)[None]
-        flat = at_own_points(
-            problem, programs.reshape(row.size, -1), row.ravel(), self.keeps_programs
-        )
-        found = jax.tree.map(lambda x: x.reshape(count, points, *x.shape[1:]), flat)
-        return found._replace(cut_short=found.cut_short[:, 0])
+        shape = jax.ShapeDtypeStruct((*problem.shape, 2 * MAX_LINKS), jnp.int32)
+        found = jax.pure_callback(programs, shape, ends, words, problem.tasks)
+        return _scored(problem, found, keep=self.keeps_programs)

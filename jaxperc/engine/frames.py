@@ -115,7 +115,7 @@ def _hubs_first(network: Network) -> tables.Neighbours:
     order = np.argsort(-tables.degrees(nodes, network.ends), kind="stable").astype(np.int32)
     rank = np.argsort(order).astype(np.int32)
     far, link, owner = tables.neighbours(nodes, rank[network.ends], WIDTH)
-    row = np.append(rank, nodes + np.argsort(order[owner], kind="stable"))
+    row = np.append(rank, nodes + np.argsort(order[owner], kind="stable")).astype(int)
     return tables.Neighbours(order[far][:, row], link[:, row], np.sort(order[owner]))
 
 

@@ -1,7 +1,7 @@
 """The whole search as one JAX function."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple, Unpack
 
 import jax
@@ -16,6 +16,7 @@ from jaxperc.engine.protocol import InvalidProtocol, Protocol, tidy
 from jaxperc.runtime import checks, devices
 from jaxperc.runtime.kernel import Options, compiler_options
 from jaxperc_kernels.batching.lanes import scramble
+from jaxperc_kernels.batching.loops import usual_promotion
 from jaxperc_kernels.physics.protocol import DISTILL, EMPTY
 from jaxperc_kernels.search import transforms
 from jaxperc_kernels.search.problem import Found, Tasks
@@ -71,10 +72,18 @@ def _one_key(key: Any) -> Any:
     return key
 
 
+def _threefry(key: jax.Array) -> jax.Array:
+    """Other kinds of key, such as `rbg`, draw other numbers under `vmap` than alone."""
+    data = jax.random.key_data(key)
+    own = jax.random.wrap_key_data(data[:2], impl="threefry2x32")
+    return reduce(jax.random.fold_in, data[2:], own)
+
+
 class Engine:
     """A network and a search, as pure functions for `jit`, `vmap`, `grad` and sharding.
 
-    The arguments are those of `sweep`. Checks and padding happen here, once.
+    The arguments are those of `sweep`. Checks and padding happen here, once. `memory` is the bytes
+    that one search may use beside its input and results, and changes no result.
 
     >>> engine = Engine("chain:3", method="paths")
     >>> found = engine.connect(jax.random.key(0), jnp.array([0.6, 0.6]), jnp.array([[0, 2]]))
@@ -89,16 +98,31 @@ class Engine:
         method: str = "grow",
         samples: int | None = None,
         min_integrity: float | None = None,
+        memory: int | None = None,
         **options: Unpack[links.LinkKeywords],
     ) -> None:
         self._network, self._model = links.opened(network, options)
         min_integrity = checks.min_integrity(min_integrity)
         kind = methods.choose(method, self._network, self._model, samples, min_integrity)
         effort = int(samples or kind.sweep_samples(self._model))
-        self._method, self._device = kind(self._network, self._model, effort), devices.select()[0]
+        self._method = kind(self._network, self._model, effort)
         self._limits = link_limit(np.arange(len(self.nodes)), min_integrity)
+        self._memory = None if memory is None else checks.whole(memory, "memory", 2**20)
+        self._start()
+
+    def _start(self) -> None:
+        """Set up what belongs to this process."""
+        self._device = devices.select()[0]
         self._connect = jax.jit(self._search, static_argnames="programs")
         self._disorder = jax.jit(self._draw, static_argnames="law")
+
+    def __getstate__(self) -> dict[str, Any]:
+        own = "_device", "_connect", "_disorder"
+        return {name: value for name, value in vars(self).items() if name not in own}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._start()
 
     def __repr__(self) -> str:
         return f"<Engine for {self._network.name}: {len(self.nodes)} nodes, {len(self.ends)} links>"
@@ -141,6 +165,7 @@ class Engine:
     def _in_range(self, values: jax.Array) -> jax.Array:
         return (values >= self._model.span[0]) & (values <= self._model.span[1])
 
+    @usual_promotion()
     def disorder(
         self, key: jax.Array, mean: ArrayLike, sigma: ArrayLike, law: str = "truncated"
     ) -> jax.Array:
@@ -164,9 +189,12 @@ class Engine:
         own, sigma = Law(law, self._model.span, len(self.ends)), sigma.astype(mean.dtype)
         grid = mean if mean.ndim == 2 else mean.reshape(-1, 1)
         valid = self._in_range(grid) & (sigma >= 0) & (sigma <= checks.MAX_SIGMA)
-        values = jnp.where(valid, own(key, grid, own.locate(grid, sigma), sigma), jnp.nan)
+        values = jnp.where(
+            valid, own(_threefry(key), grid, own.locate(grid, sigma), sigma), jnp.nan
+        )
         return values if mean.ndim else values[0]
 
+    @usual_promotion()
     def connect(
         self, key: jax.Array, schmidt: ArrayLike, pairs: ArrayLike, *, programs: bool = False
     ) -> Any:
@@ -195,13 +223,16 @@ class Engine:
             )
         if programs and not self._method.has_protocols:
             raise InputError("The classical method has no protocols, so it returns no programs.")
-        return self._connect(_one_key(key), values, ends, programs=bool(programs))
+        with devices.advising("Give the Engine less `memory`, or fewer pairs or points at a time."):
+            return self._connect(_one_key(key), values, ends, programs=bool(programs))
 
     def _exist(self, pairs: Any) -> Any:
         return ((pairs >= 0) & (pairs < len(self.nodes))).all(axis=1) & (pairs[:, 0] != pairs[:, 1])
 
     def _searcher(self, points: int, dtype: np.dtype, programs: bool) -> transforms.Search:
         capacity = devices.capacity(self._device, self._method.lane_links)
+        while self._memory and capacity.memory > self._memory:
+            capacity = capacity.halved()
         solver, tables, room = self._method.plan(points, capacity, programs)
         rules = self._model.rules(dtype)
         search_with: Callable[..., transforms.Search] = partial(
@@ -217,7 +248,7 @@ class Engine:
         imperfection = self._model.imperfection(jnp.where(in_range, grid, self._model.worst))
         # The schedule looks for steps between neighbouring points, from good links to poor ones.
         order = jnp.argsort(jax.lax.stop_gradient(imperfection).sum(axis=1))
-        seed = jax.random.bits(key, (1,), jnp.uint32).astype(jnp.int32)
+        seed = jax.random.bits(_threefry(key), (1,), jnp.uint32).astype(jnp.int32)
         source, target = jnp.where(exists[:, None], pairs, 0).astype(jnp.int32).T
         tasks = Tasks(
             network=0 * source,

@@ -92,7 +92,15 @@ class Grow(Method):
 
     def _inner(self, window: frames.Window) -> default.Growing:
         mending = default.Mending(window.mending, 1, window.lanes)
-        return default.Growing(window.lanes, 0, True, window.growth, window.width, mending)
+        return default.Growing(
+            window.lanes,
+            0,
+            True,
+            window.growth,
+            window.width,
+            mending,
+            self.model.rules().tally_size,
+        )
 
     def _lanes(self, capacity: Capacity) -> int:
         """On a CPU a route's windows go to the threads a few at a time."""
@@ -125,7 +133,9 @@ class Grow(Method):
         )
         width = budgets.width(self.samples, points)
         return Plan(
-            default.Growing(*capacity, keeps_programs, shape, width, mending),
+            default.Growing(
+                *capacity, keeps_programs, shape, width, mending, self.model.rules().tally_size
+            ),
             default.Tables._make(own),
             links,
         )

@@ -1,5 +1,6 @@
 """What every search tells the host: its efforts, its limits and its tables."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
@@ -45,6 +46,8 @@ class Method(ABC):
     most_samples: ClassVar[int] = 1_000_000
     chunk_routes: ClassVar[int] = 16384
     """Routes that one core finishes in a second or two on a small network at the usual effort."""
+    most_gain: ClassVar[int] = 1 << 20
+    """The most cores that a GPU can stand in for."""
     has_protocols: ClassVar[bool] = True
     is_exhaustive: ClassVar[bool] = False
     route_parts: ClassVar[int] = 1
@@ -79,6 +82,19 @@ class Method(ABC):
     def pace(cls, links: int, farthest: int) -> float:
         """Its speed on a network, as a share of the usual. Zero is a distance that is not known."""
         return min(USUAL_LINKS / links, 1)
+
+    def gain(self, capacity: Capacity) -> int:
+        """How many times a core's work to give a device at once."""
+        return min(capacity.cores, self.most_gain)
+
+    def networks_in_time(self, points: int) -> float:
+        """How many networks a chunk may have, however few their pairs."""
+        return math.inf
+
+    @property
+    def is_staged(self) -> bool:
+        """Whether a sweep runs it piece by piece from the host, and not as one call."""
+        return self.is_cut
 
     @cached_property
     def is_cut(self) -> bool:

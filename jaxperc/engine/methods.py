@@ -23,7 +23,7 @@ def _refuse_werner(model: Model, what: str) -> None:
 
 class Paper(Method):
     usual_samples = 600
-    chunk_routes = 202
+    chunk_routes, most_gain = 202, 4
     most_samples = 5000
     """Every two samples are tried together, which takes a time in samples²."""
     MAX_NODES, MAX_ROUTE_TABLE = 2500, 10_000_000
@@ -58,7 +58,8 @@ class Paths(Method):
 
 
 class Exact(Method):
-    chunk_routes = 2048
+    chunk_routes, most_gain = 2048, 1
+    is_staged = True
     is_exhaustive = True
 
     @classmethod
@@ -69,6 +70,9 @@ class Exact(Method):
                 f"{network.name} has {network.links}. Use --method grow."
             )
 
+    def networks_in_time(self, points: int) -> float:
+        return 4 * 2 ** (exact.MAX_LINKS - self.network.links) / points
+
     def plan(self, points: int, capacity: Capacity, keeps_programs: bool) -> Plan:
         room = (0, exact.MAX_LINKS - self.network.links), (0, 0)
         ends = np.pad(self.network.ends, room, constant_values=-1)
@@ -77,7 +81,7 @@ class Exact(Method):
 
 class Classical(Method):
     usual_samples = 1024
-    chunk_routes = 50_000
+    chunk_routes, most_gain = 50_000, 4
     has_protocols = False
 
     @classmethod

@@ -142,7 +142,7 @@ def route(
         from jaxperc.routes import drawing
 
         check_target(plot)
-    workers = devices.workers(device, threads)
+    workers = devices.workers(devices.for_one_pair(device), threads)
     drawn = drawer(Law(law, model.span, net.links), mean[None], sigma, seed, workers[0])(0)
     hops = distances.hops_from(distances.adjacency(net), a)
     distance = int(hops[b])

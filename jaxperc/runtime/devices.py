@@ -2,14 +2,15 @@
 
 import math
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import jax
 
-from jaxperc.runtime import checks
-from jaxperc_topologies.errors import InputError
+from jaxperc.runtime import backends, checks
+from jaxperc_kernels.search.problem import lane_bytes
 
 CPU_MEMORY = 256 * 2**20
 """What one thread on a CPU may use for its search."""
@@ -17,8 +18,11 @@ CPU_LANES, CACHED_LINKS = 64, 65536
 """More lanes than this, or more links over all lanes, would not stay in a core's cache."""
 GPU_THREADS, GPU_SHARE = 2, 0.3
 """The share of a GPU's memory for one search. Two are under way, and each has its problem too."""
-LANE_BYTES_PER_LINK = 192
-"""A lane's state, and its share of the jobs that wait for it."""
+WITH_PROBLEM = 1.5
+"""A whole call may take this many times the memory of its search."""
+LANES_PER_CORE = 1024
+"""A GPU's chunk holds a core's work for every so many lanes. By the model that takes 10 to 20 s."""
+FREE_SOME = "Free some of it, use a smaller network or grid, or run with --device cpu."
 CGROUP = Path("/sys/fs/cgroup")
 
 
@@ -31,23 +35,23 @@ class Capacity(NamedTuple):
     def halved(self) -> "Capacity":
         return Capacity(max(self.lanes // 2, 8), max(self.memory // 2, 1))
 
+    @property
+    def cores(self) -> int:
+        """How many times a core's work to give it at once."""
+        return max(self.lanes // LANES_PER_CORE, 1)
+
 
 def select(kind: str | None = None) -> list[jax.Device]:
     """All local devices of a kind, or of the best kind there is."""
     if kind is not None:
         checks.choice(kind, "--device", ("cpu", "gpu"))
-    try:
-        return jax.local_devices(backend=kind)
-    except (RuntimeError, AssertionError):
-        if asked := jax.config.values.get("jax_platforms"):
-            raise InputError(
-                f"JAX finds no {kind.upper() if kind else 'device'} with JAX_PLATFORMS={asked}. "
-                "Unset that variable, or for an NVIDIA GPU install jaxperc's `cuda` extra."
-            ) from None
-        raise InputError(
-            f"JAX finds no {kind.upper() if kind else 'device'} on this machine. For an NVIDIA GPU "
-            "install jaxperc's `cuda` extra, or leave --device out to use what is there."
-        ) from None
+    return backends.local_devices(kind)
+
+
+def for_one_pair(kind: str | None) -> str | None:
+    """One pair has too few lanes to keep a GPU busy, so by default it goes to the CPU."""
+    allowed = jax.config.values.get("jax_platforms") or "cpu"
+    return kind or ("cpu" if "cpu" in allowed else None)
 
 
 def _quota() -> float:
@@ -98,12 +102,31 @@ def _lanes_within(count: int) -> int:
 
 
 def gpu_capacity(limit: int, links: int) -> Capacity:
-    """For a GPU that lets JAX have `limit` bytes."""
-    memory = int(GPU_SHARE * limit)
-    return Capacity(_lanes_within(memory // (LANE_BYTES_PER_LINK * max(links, 256))), memory)
+    """For a GPU on which JAX has `limit` bytes free. Few sizes come out, so kernels are shared."""
+    wanted = max(int(GPU_SHARE * limit), 2**20)
+    memory = wanted - wanted % (1 << wanted.bit_length() - 3)
+    return Capacity(_lanes_within(memory // lane_bytes(links)), memory)
 
 
 def capacity(device: jax.Device, links: int) -> Capacity:
     if device.platform == "cpu":
         return Capacity(min(_lanes_within(CACHED_LINKS // links), CPU_LANES), CPU_MEMORY)
-    return gpu_capacity((device.memory_stats() or {}).get("bytes_limit") or 2**32, links)
+    facts = device.memory_stats() or {}
+    return gpu_capacity((facts.get("bytes_limit") or 2**32) - facts.get("bytes_in_use", 0), links)
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """Dask kills a worker that passes its limit, and gives a task up after a few such deaths."""
+    killed = type(error).__name__ == "KilledWorker"
+    return killed or isinstance(error, MemoryError) or "RESOURCE_EXHAUSTED" in str(error)
+
+
+@contextmanager
+def advising(advice: str) -> Iterator[None]:
+    """Turn running out of memory into a MemoryError that says what to do."""
+    try:
+        yield
+    except (RuntimeError, ValueError) as error:
+        if not is_out_of_memory(error):
+            raise
+        raise MemoryError(f"The device ran out of memory. {advice}") from error

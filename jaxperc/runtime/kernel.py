@@ -12,7 +12,9 @@ import jax
 import numpy as np
 
 from jaxperc.runtime import cache
+from jaxperc.runtime.devices import FREE_SOME, advising
 from jaxperc.runtime.threads import Threads, check_stop
+from jaxperc_kernels.batching.loops import usual_promotion
 
 Options = dict[str, Any]
 
@@ -62,7 +64,7 @@ def placement(device: jax.Device) -> jax.sharding.Sharding:
 
 def put(arrays: Any, device: jax.Device) -> Any:
     """Move arrays that many calls share to the device."""
-    with jax.enable_x64(True):
+    with jax.enable_x64(True), advising(FREE_SOME):
         return jax.device_put(arrays, device)
 
 
@@ -78,7 +80,7 @@ class Signature(NamedTuple):
         sharding = placement(device or self.device)
         shapes = [jax.ShapeDtypeStruct(*leaf, sharding=sharding) for leaf in self.leaves]
         jitted = jax.jit(self.function, static_argnames=[name for name, _ in self.static])
-        with jax.enable_x64(True):
+        with jax.enable_x64(True), usual_promotion():
             return jitted.trace(*jax.tree.unflatten(self.structure, shapes), **dict(self.static))
 
     def key(self) -> str | None:
@@ -106,7 +108,7 @@ def _compile(signature: Signature, leave_python: Callable[[], None]) -> Any:
     if key and (kept := cache.load(key, signature.device, leave_python)):
         return kept
     # Tracing holds the interpreter, and compiling does not. In turn, the first is soon compiling.
-    with _tracing, jax.enable_x64(True):
+    with _tracing, jax.enable_x64(True), usual_promotion():
         options = compiler_options(signature.device, signature.quick)
         lowered = signature.traced().lower()
     leave_python()
@@ -170,7 +172,7 @@ class Kernel:
     def on_device(self, *arguments: Any) -> Any:
         """The call, with its results left where they are."""
         check_stop()
-        with jax.enable_x64(True):
+        with jax.enable_x64(True), advising(FREE_SOME):
             results = _compiled(self.signature(*arguments))(*arguments)
             # Awaited here, so that running out of memory is this call's error and no later one's.
             return jax.block_until_ready(results)

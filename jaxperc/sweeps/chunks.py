@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from pathlib import Path
 
+import jax
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxperc.engine.methods import METHODS
-from jaxperc.runtime.devices import CPU_LANES, Capacity
+from jaxperc.runtime.devices import CPU_LANES, FREE_SOME, WITH_PROBLEM, Capacity, is_out_of_memory
+from jaxperc.sweeps import store
 from jaxperc.sweeps.compute import MARKED_POINTS, Chunk, Room, Sums
 from jaxperc.sweeps.measures import SUMS
 from jaxperc.sweeps.pools import Pool
@@ -20,6 +23,7 @@ from jaxperc_topologies.pairs import PairTable
 
 VALUE_BYTES = 32
 """For each link at each point of a network: its value in the forms that search and replay read."""
+SUM_BYTES = 3 * 8 * SUMS
 LEAST_NETWORKS = 8
 
 
@@ -31,31 +35,57 @@ def pairs_in_time(network: Network, settings: Settings) -> float:
     return kind.chunk_routes / routes * kind.pace(network.links, max(settings.distances or (0,)))
 
 
+def _network_bytes(study: Study) -> int:
+    return VALUE_BYTES * len(study.grid) * (1 if study.is_undrawn else study.network.links)
+
+
+def planned_bytes(study: Study, room: Room) -> int:
+    """The most memory that a chunk takes on its device."""
+    points = len(study.grid)
+    solver, tables, links = study.method.plan(points, room.capacity, room.keeps_programs)
+    fixed = 2 * sum(table.nbytes for table in jax.tree.leaves(tables)) + 2**20
+    values = room.networks * _network_bytes(study) * -(-links // study.network.links)
+    sums = (room.pairs + room.groups) * points * SUM_BYTES
+    return fixed + values + sums + solver.all_bytes(room.pairs, points, links)
+
+
+def _pairs_wanted(study: Study, capacity: Capacity) -> int:
+    """What the device finishes in seconds, or less for a small study, in steps of 4 times."""
+    work, count = study.sizes(study.groups).sum(), pairs_in_time(study.network, study.settings)
+    most = count * study.method.gain(capacity)
+    while count < min(work, most):
+        count *= 4
+    return int(min(count, most))
+
+
 def room_for(study: Study, capacity: Capacity, pairs: int | None = None) -> Room:
-    """As much as a worker finishes in a few seconds and has the memory for, or else `pairs`."""
-    links, points, memory = study.network.links, len(study.grid), capacity.memory
-    in_time = pairs_in_time(study.network, study.settings) * max(capacity.lanes / CPU_LANES, 1)
+    """As much as a worker finishes in seconds and has the memory for, or else `pairs`."""
+    points, asked = len(study.grid), min(pairs or 0, int(study.sizes(study.groups).sum()))
     usual_search = (study.settings.method, study.settings.samples) == ("grow", tuning.USUAL_SAMPLES)
     # On a GPU, room for programs would halve the chunk.
-    keeps = (
-        usual_search and study.has_marks and points in MARKED_POINTS and capacity.lanes <= CPU_LANES
-    )
-    each = study.method.plan(points, capacity, keeps).solver.task_bytes(points, links)
-    usual = min(in_time, memory / (each + 3 * 8 * SUMS * points))
-    count = max(int(usual), study.group_size, min(pairs or 0, int(study.sizes(study.groups).sum())))
+    keeps = usual_search and study.has_marks and points in MARKED_POINTS
+    keeps &= capacity.lanes <= CPU_LANES
+    count = max(_pairs_wanted(study, capacity), study.group_size, asked)
     per_network, groups = sum(study.drawn), sum(-(-n // study.group_size) for n in study.drawn)
-    is_undrawn = study.method.is_cut and study.law.kind == "truncated" and study.settings.lambdas
-    in_memory = memory // 2 // (VALUE_BYTES * points * (1 if is_undrawn else links))
-    networks = max(min(max(power_of_two(count / per_network), LEAST_NETWORKS), in_memory), 1)
+    in_memory = capacity.memory // 2 // _network_bytes(study)
+    networks = max(power_of_two(count / per_network), LEAST_NETWORKS)
+    networks = max(int(min(networks, in_memory, study.method.networks_in_time(points))), 1)
+    count = min(
+        count,
+        max(
+            power_of_two(networks * per_network),
+            int(pairs_in_time(study.network, study.settings)),
+            asked,
+        ),
+    )
     # Sums are copied to the host whole, which matters only where chunks are large.
     groups = min(count, max(power_of_two(count * groups / per_network), 1024))
-    return Room(count, groups, networks, capacity, keeps)
-
-
-def is_out_of_memory(error: BaseException) -> bool:
-    """Dask kills a worker that passes its limit, and gives a task up after a few such deaths."""
-    killed = type(error).__name__ == "KilledWorker"
-    return killed or isinstance(error, MemoryError) or "RESOURCE_EXHAUSTED" in str(error)
+    room, budget = Room(count, groups, networks, capacity, keeps), WITH_PROBLEM * capacity.memory
+    while planned_bytes(study, room) > budget and room.pairs > max(study.group_size, asked):
+        room = room.halved(study.group_size)._replace(capacity=capacity, keeps_programs=keeps)
+    while planned_bytes(study, room) > budget and room.capacity.lanes > CPU_LANES:
+        room = room._replace(capacity=room.capacity.halved())
+    return room
 
 
 def next_chunk(
@@ -83,10 +113,9 @@ def next_chunk(
 
 
 def _smaller(room: Room, study: Study, error: BaseException) -> Room:
-    half = room.halved()
-    half = half._replace(pairs=max(half.pairs, study.group_size))
+    half = room.halved(study.group_size)
     if half[:3] == room[:3] and half.capacity.lanes == room.capacity.lanes:
-        raise MemoryError("Even the smallest chunk does not fit in memory.") from error
+        raise MemoryError(f"Even the smallest chunk does not fit in memory. {FREE_SOME}") from error
     return half
 
 
@@ -96,6 +125,7 @@ def run_chunks(
     missing: NDArray[np.int64],
     pool: Pool,
     most_pairs: int | None,
+    folder: Path,
     finished: Callable[[Sums], None],
     say: Callable[[str], None],
 ) -> None:
@@ -104,7 +134,10 @@ def run_chunks(
         return
     running: dict[Future[Sums], Chunk] = {}
     arrived: list[Sums] = []
-    room = room_for(study, pool.capacity(study.method.lane_links), most_pairs)
+    capacity = pool.capacity(study.method.lane_links)
+    room, fits = room_for(study, capacity, most_pairs), store.read_room(folder, capacity)
+    while fits and (room.pairs > max(fits[0], study.group_size) or room.capacity.lanes > fits[1]):
+        room = room.halved(study.group_size)
     left = int(study.sizes(study.groups[missing]).sum())
     while len(missing) or running or arrived:
         width, pairs = pool.width(), min(room.pairs, most_pairs or room.pairs)
@@ -131,6 +164,7 @@ def run_chunks(
                     raise
                 if chunk.room == room:
                     room = _smaller(room, study, error)
+                    store.write_room(folder, capacity, room)
                     say(
                         f"Out of memory, or workers keep dying. Going on with {room.pairs} pairs "
                         f"in a chunk and {room.capacity.lanes} lanes."

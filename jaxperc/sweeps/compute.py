@@ -37,9 +37,9 @@ class Room(NamedTuple):
     keeps_programs: bool
     """Whether the kernel can also serve the search for marks, which then compiles nothing."""
 
-    def halved(self) -> "Room":
+    def halved(self, least_pairs: int) -> "Room":
         pairs, groups, networks = (-(-count // 2) for count in self[:3])
-        return Room(pairs, groups, networks, self.capacity.halved(), False)
+        return Room(max(pairs, least_pairs), groups, networks, self.capacity.halved(), False)
 
 
 class Chunk(NamedTuple):
@@ -193,9 +193,9 @@ class Computer:
     def outcome(self, work: Work) -> Any:
         """An `Outcome` on the host. A large network is searched in pieces that others share."""
         ensemble, law, stage = self.ensemble, self.study.law, Pieces([self.device])
-        if not self.study.method.is_cut:
+        if not self.study.method.is_staged:
             return self.kernel(ensemble, work)
-        untabled, lazily = ensemble._replace(tables=None), law.kind == "truncated"
+        untabled, lazily = ensemble._replace(tables=None), self.study.is_undrawn
         problem, in_range = stage.call(
             chunk_problem,
             untabled,

@@ -78,7 +78,14 @@ class _Run:
                 bar.update(study.routes(sums.groups))
 
             chunks.run_chunks(
-                study, self.table, missing, self.pool, self.chunk_pairs, finished, self.say
+                study,
+                self.table,
+                missing,
+                self.pool,
+                self.chunk_pairs,
+                self.folder,
+                finished,
+                self.say,
             )
         if self.marking:
             # Two threads must not import the same packages at once.

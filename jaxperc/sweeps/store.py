@@ -5,25 +5,27 @@ import json
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import filelock
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxperc.runtime.devices import Capacity
 from jaxperc.runtime.files import (
     UNFINISHED,
     as_output_folder,
     refuse_to_overwrite,
     write_atomically,
 )
-from jaxperc.sweeps.compute import Sums
+from jaxperc.sweeps.compute import Room, Sums
 from jaxperc.sweeps.measures import MEASURES, SUMS
 from jaxperc.sweeps.study import FORMAT_VERSION, Study
 from jaxperc_topologies.errors import InputError
 
 RUN, CHUNKS, LOCK, RESULTS, SUMMARY = "run.json", "chunks", ".lock", "results.nc", "summary.csv"
+ROOM = ".room"
 MOST_COMPRESSED = 4 * 2**20
 
 Marks = list[tuple[float, str]]
@@ -54,6 +56,20 @@ def read_study(folder: Path) -> Study | None:
 
 def write_study(folder: Path, study: Study) -> None:
     write_atomically(folder / RUN, json.dumps(study.to_json()).encode())
+
+
+def write_room(folder: Path, capacity: Capacity, room: Room) -> None:
+    facts = {"capacity": capacity, "pairs": room.pairs, "lanes": room.capacity.lanes}
+    write_atomically(folder / ROOM, json.dumps(facts).encode())
+
+
+def read_room(folder: Path, capacity: Capacity) -> tuple[int, int] | None:
+    """The pairs and lanes that chunks were cut to, if memory ran out on a device like this."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        facts = json.loads((folder / ROOM).read_bytes())
+        if tuple(facts["capacity"]) == capacity:
+            return int(facts["pairs"]), max(int(facts["lanes"]), 8)
+    return None
 
 
 def matching_study(folder: Path, study: Study) -> Study | None:

@@ -67,6 +67,12 @@ class Study:
         return self.settings.means(self.network).mean(axis=1)
 
     @property
+    def is_undrawn(self) -> bool:
+        """Whether link values are drawn only where the search reads them."""
+        on_grid = self.settings.lambdas is not None
+        return self.method.is_cut and self.settings.disorder == "truncated" and on_grid
+
+    @property
     def has_marks(self) -> bool:
         """Whether its figures mark the transitions of equal links."""
         applies = self.method.has_protocols and self.settings.model == "pure"

@@ -52,7 +52,7 @@ class Patch(Method):
         own = default.Tables._make(
             (graph, entries, None, None, np.float32(1), effort, np.bool_(True))
         )
-        return Plan(default.Growing(*capacity, True, shape, FIRST_SAMPLES, mending), own, links)
+        return Plan(default.Growing(*capacity, True, shape, FIRST_SAMPLES, mending, 1), own, links)
 
 
 def patch(name: str, lattice: Lattice, period: Site) -> Patch:

@@ -3,7 +3,8 @@
 Kernels use these in place of the loops of `jax.lax`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -45,6 +46,13 @@ def repeat(name: str, count: ArrayLike, turn: Callable[[Array, T], T], start: T)
     with jax.named_scope(name):
         first = varying((jnp.int32(0), start))
         return lax.scan(lambda carry, _: (varying(counted(carry)), None), first, length=count)[0][1]
+
+
+@contextmanager
+def usual_promotion() -> Iterator[None]:
+    """Kernels are written for JAX's default promotion of ranks and types, whatever a user set."""
+    with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        yield
 
 
 def single(kernel: Callable[P, T]) -> Callable[P, T]:

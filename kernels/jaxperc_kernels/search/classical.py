@@ -19,6 +19,9 @@ class Classical(Solver):
 
     samples: int
 
+    def jobs(self, tasks: int, points: int) -> int:
+        return self.samples
+
     @single
     def _times_joined(
         self, graph: Graph, entanglement: Float[Array, "links"], tasks: Tasks, seed: Array

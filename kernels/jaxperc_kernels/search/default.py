@@ -90,6 +90,7 @@ class Growing(Solver):
     width: int
     """Room for one task's samples in a round."""
     mending: Mending | None
+    tally_size: int
 
     @property
     def tokens(self) -> int:
@@ -99,8 +100,25 @@ class Growing(Solver):
         return 2 * self.shape.rows * self.keeps_programs
 
     def task_bytes(self, points: int, links: int) -> int:
-        sample = 5 * links + 8 * self.shape.rows + 4 * self.tokens + 24 * points + 512
+        sample = 5 * links + 8 * self.shape.rows + 4 * self.tokens + 512
+        sample += points * (16 + 16 * self.tally_size)
         return self.width * sample + points * (8 * self.tokens + 64)
+
+    def jobs(self, tasks: int, points: int) -> int:
+        return tasks * self.width // LEAST_JOBS_PER_LANE
+
+    def all_bytes(self, tasks: int, points: int, links: int) -> int:
+        block = min(tasks, self.block(points, links))
+        rest = (tasks - block) * points * (8 * self.tokens + 64)
+        stack = self.replays(self.fitted_lanes(self.jobs(block, points)), points)
+        return super().all_bytes(block, points, links) + rest + stack * self._stack_bytes(points)
+
+    def _stack_bytes(self, points: int) -> int:
+        return (max(self.tokens // 2, self.shape.rows) + 16) * points * 8 * self.tally_size
+
+    def replays(self, lanes: int, points: int) -> int:
+        """How many protocols to replay at a time."""
+        return max(min(lanes // 2, self.memory // 4 // self._stack_bytes(points)), 4)
 
     def block(self, points: int, links: int) -> int:
         """How many tasks to search at a time."""
@@ -122,15 +140,13 @@ class Growing(Solver):
     def _solve(
         self, tables: Tables, arena: Arena, by_link: Array, mean_link: Array, problem: Problem
     ) -> Found:
-        (count, _), tasks, effort = problem.shape, problem.tasks, tables.effort
+        (count, points), tasks, effort = problem.shape, problem.tasks, tables.effort
         windows = tables.graph.windows
-        lanes = (
-            self.lanes
-            if windows > 1
-            else self.fitted_lanes(count * self.width // LEAST_JOBS_PER_LANE)
-        )
+        lanes = self.lanes if windows > 1 else self.fitted_lanes(self.jobs(count, points))
         with_programs = tables.with_programs | (self.mending is not None)
-        scorer = GridScorer(problem, tables.graph, by_link, lanes, self.tokens, with_programs)
+        scorer = GridScorer(
+            problem, tables.graph, by_link, self.replays(lanes, points), self.tokens, with_programs
+        )
         standing = partial(schedule.standing, problem, guess=take(mean_link, tasks.network))
         reach = jnp.clip(tasks.distance, tuning.USUAL_DISTANCE, tuning.FARTHEST)
         samples = effort.samples * reach // tuning.USUAL_DISTANCE

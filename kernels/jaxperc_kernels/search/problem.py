@@ -103,6 +103,11 @@ class Found(NamedTuple):
     """Samples that a full buffer or a spent step budget ended early."""
 
 
+def lane_bytes(links: int) -> int:
+    """A lane's state, and its share of the jobs that wait for it."""
+    return 192 * max(links, 256)
+
+
 @dataclass(frozen=True)
 class Solver:
     """A search with its static sizes. Neither `lanes` nor `memory` changes any result."""
@@ -122,6 +127,15 @@ class Solver:
     def task_bytes(self, points: int, links: int) -> int:
         """The memory that each task takes while it is searched."""
         return points * (8 * links * self.keeps_programs + 64)
+
+    def jobs(self, tasks: int, points: int) -> int:
+        """How many lanes so many tasks can keep busy."""
+        return tasks * points
+
+    def all_bytes(self, tasks: int, points: int, links: int) -> int:
+        """The most memory that it takes, beside its problem."""
+        lanes = self.fitted_lanes(self.jobs(tasks, points))
+        return tasks * self.task_bytes(points, links) + lanes * lane_bytes(links)
 
     def fitted_lanes(self, jobs: int) -> int:
         """No more lanes than these jobs can fill."""

@@ -111,7 +111,8 @@ class GridScorer:
     problem: Problem
     graph: Graph
     by_link: Float[Array, "networks*links points"]
-    lanes: int
+    size: int
+    """How many to replay at a time."""
     tokens: int
     """The width of the programs that are kept, or zero."""
     with_programs: Bool[Array, ""]
@@ -126,7 +127,7 @@ class GridScorer:
         """Each task has the same number of offers, one after another. One with no links is void."""
         rules, imperfection, _, tasks, _ = self.problem
         (count, points), programs_of = self.problem.shape, single(programs_of)
-        each, size = len(links) // count, min(max(self.lanes // 2, 4), len(links))
+        each, size = len(links) // count, min(self.size, len(links))
 
         def replay(items: Index, carry: tuple) -> tuple:
             stack, *results = carry

@@ -12,7 +12,7 @@ from jax import lax
 from jax.sharding import NamedSharding, PartitionSpec
 from jaxtyping import Array, Int
 
-from jaxperc_kernels.batching.loops import take
+from jaxperc_kernels.batching.loops import take, usual_promotion
 from jaxperc_kernels.batching.shortest import Graph, hop_distances
 from jaxperc_kernels.physics.protocol import replay
 from jaxperc_kernels.physics.rules import Rules
@@ -38,6 +38,7 @@ def foldable(search: Search) -> Search:
         return jax.tree.map(lambda x: x.reshape(size, count, *x.shape[1:]), found)
 
     @mapped.def_vmap
+    @usual_promotion()
     def fold(size: int, batched: list[Any], *arguments: Any) -> tuple[Found, Any]:
         full = jax.tree.map(
             lambda x, has: x if has else jnp.broadcast_to(x, (size, *x.shape)),
@@ -67,6 +68,7 @@ def searcher(
 ) -> Search:
     """A search that first finds each task's distance, and with it the limit on its links."""
 
+    @usual_promotion()
     def search(values: Array, seeds: Array, tasks: Tasks) -> Found:
         # As arguments, the tables would be neither folded into constants nor copied into fusions.
         own_tables, own_graph = lax.optimization_barrier((tables, graph))
@@ -88,6 +90,7 @@ def differentiable(search_with: Callable[[Solver], Search], rules: Rules, solver
         return search_with(solver)(values, seeds, tasks)
 
     @search.defjvp
+    @usual_promotion()
     def derivative(primals: tuple, tangents: tuple) -> tuple[Found, Found]:
         values, seeds, tasks = primals
         found = search_with(replace(solver, keeps_programs=True))(

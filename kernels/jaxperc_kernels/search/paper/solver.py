@@ -31,6 +31,12 @@ class Walking(Solver):
     words: int
     stops: int
 
+    def task_bytes(self, points: int, links: int) -> int:
+        return super().task_bytes(points, links) + 8 * self.samples * (self.samples + 2 * links)
+
+    def jobs(self, tasks: int, points: int) -> int:
+        return tasks * self.samples
+
     def __call__(self, tables: Tables, problem: Problem) -> Found:
         # One turn sorts the routes of one network, and runs enough of its pairs to keep lanes busy.
         size = min(max(JOBS_PER_LANE * self.lanes // self.samples, 1), problem.shape[0])

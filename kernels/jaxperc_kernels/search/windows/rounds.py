@@ -163,6 +163,17 @@ class Windowed(InWindows):
         window = points * (24 * frame.links + 16 * window_tokens) + 256 * frame.links
         return strands * (slots * window + tokens * (96 * points + 96) + 32 * links)
 
+    def _block(self, tasks: int, points: int, links: int) -> int:
+        """How many tasks to search at a time."""
+        fills = -(-self.lanes // self.inner.lanes // min(self.sizes.slots, 4))
+        return max(min(fills, tasks, self.memory // 2 // self.task_bytes(points, links)), 1)
+
+    def all_bytes(self, tasks: int, points: int, links: int) -> int:
+        block, (frame, strands, slots, tokens, _) = self._block(tasks, points, links), self.sizes
+        results = tasks * points * (8 * tokens * self.keeps_programs + 64)
+        search = self._search_bytes(block * strands * slots, points, frame.links)
+        return block * self.task_bytes(points, links) + results + search
+
     def staged(self, tables: Tables, problem: Problem, stage: Stage) -> Found:
         (count, points), sizes, rules = problem.shape, self.sizes, problem.rules
         tokens = sizes.tokens * self.keeps_programs
@@ -182,7 +193,6 @@ class Windowed(InWindows):
             state = stage.while_loop("rounds", lambda state: state.going, turn, state)
             return stage.call(strands.best, own, state, tokens=tokens)
 
-        fills = -(-self.lanes // self.inner.lanes // min(sizes.slots, 4))
-        size = max(min(fills, count, self.memory // self.task_bytes(points, tables.atlas.links)), 1)
+        size = self._block(count, points, tables.atlas.links)
         like = found_like(rules, problem.shape, problem.imperfection.dtype, tokens)
         return stage.mapped("blocks", block, problem.tasks, problem.tasks.distance, size, like)

@@ -12,7 +12,15 @@ from jaxperc_kernels.batching.stage import Stage
 from jaxperc_kernels.physics.protocol import EMPTY
 from jaxperc_kernels.physics.rules import Rules
 from jaxperc_kernels.search.default import Effort, Growing, Tables
-from jaxperc_kernels.search.problem import Briefs, Found, Problem, Solver, Tasks, found_like
+from jaxperc_kernels.search.problem import (
+    Briefs,
+    Found,
+    Problem,
+    Solver,
+    Tasks,
+    found_like,
+    lane_bytes,
+)
 from jaxperc_kernels.search.reduction import reductions
 
 
@@ -47,6 +55,17 @@ class InWindows(Solver):
     def __call__(self, tables: Any, problem: Problem) -> Found:
         return self.staged(tables, problem, Stage())
 
+    def _side_by_side(self, windows: int, points: int, links: int) -> Growing:
+        """For as many as there are lanes, work and memory for, in a few sizes that all share."""
+        most = min(self.memory // self.inner.task_bytes(points, links), max(4 * windows - 1, 8))
+        size = min(self.lanes // self.inner.lanes, 2 * 4 ** ((most.bit_length() - 2) // 2))
+        return replace(self.inner, lanes=max(int(size), 1) * self.inner.lanes, memory=self.memory)
+
+    def _search_bytes(self, windows: int, points: int, links: int) -> int:
+        solver = self._side_by_side(windows, points, links)
+        size = solver.lanes // self.inner.lanes
+        return solver.all_bytes(size, points, links) + solver.lanes * lane_bytes(links)
+
     def _search(
         self,
         stage: Stage,
@@ -56,9 +75,9 @@ class InWindows(Solver):
         windows: Windows,
         wanted: Array,
     ) -> Found:
-        slots, points, _ = windows.imperfection.shape
-        size = max(self.lanes // self.inner.lanes, 1)
-        solver = replace(self.inner, lanes=size * self.inner.lanes)
+        slots, points, links = windows.imperfection.shape
+        solver = self._side_by_side(slots, points, links)
+        size = solver.lanes // self.inner.lanes
 
         def batch(some: Windows, stage: Stage) -> Found:
             return stage.call(search_windows, rules, richness, effort, some, solver=solver)
