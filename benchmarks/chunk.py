@@ -37,9 +37,11 @@ def first_chunk(
     return Computer(study, devices.select("cpu")[0], room), chunk
 
 
-def _unstaged(ensemble: Any, work: Any, *, law: Any, lazily: bool, solver: Any) -> Any:
+def _unstaged(ensemble: Any, work: Any, *, law: Any, lazily: bool, solver: Any, kind: Any) -> Any:
     problem, in_range = compute.chunk_problem(ensemble, work, law=law, lazily=lazily)
-    return compute.summed(ensemble.rules, work, solver(ensemble.tables, problem), in_range)
+    return compute.summed(
+        ensemble.rules, work, solver(ensemble.tables, problem), in_range, kind=kind
+    )
 
 
 def as_one_call(computer: Computer, chunk: Chunk) -> Signature:
@@ -48,7 +50,7 @@ def as_one_call(computer: Computer, chunk: Chunk) -> Signature:
     if study.method.is_staged:
         solver = study.method.plan(len(study.grid), room.capacity, room.keeps_programs).solver
         static: dict[str, Any] = {"law": study.law, "lazily": study.is_undrawn, "solver": solver}
-        kernel = Kernel(_unstaged, computer.device, **static)
+        kernel = Kernel(_unstaged, computer.device, kind=type(study.method.model), **static)
     return kernel.signature(computer.ensemble, computer.work(chunk))
 
 

@@ -30,6 +30,7 @@ from jax.experimental import topologies
 from benchmarks.chunk import SIGMA, as_one_call, bytes_of, first_chunk
 from benchmarks.process import python
 from benchmarks.report import Check
+from jaxperc.engine.models import MODELS
 from jaxperc.runtime import devices
 from jaxperc.runtime.kernel import compiler_options
 from jaxperc.sweeps.chunks import planned_bytes
@@ -67,7 +68,6 @@ PLUGIN = Path("out/cuda-plugin") / jaxlib.__version__
 
 CARDS = {"an 8 GB card": 8 * 2**30, "a T4": 15 * 2**30, "an H100": MEMORY}
 COUNTED_LANES = 64, 1024
-MODELS = ("pure", "werner")
 NETWORKS = {
     "grow": ("square:10", "diagonal-square:100"),
     "paths": ("square:10", "square:40"),

@@ -6,6 +6,8 @@ from typing import Any, Unpack
 import numpy as np
 
 from jaxperc.engine.links import LinkKeywords, opened, with_values
+from jaxperc.engine.models import MODELS
+from jaxperc.engine.models.pure import SCHMIDT
 from jaxperc_topologies import distances
 from jaxperc_topologies.sources import Source
 
@@ -40,7 +42,7 @@ class Info:
             "links": self.links,
             "components": self.components,
             "diameter": self.diameter,
-            "λ" if self.model == "pure" else "fidelity": f"{low:.6g} to {high:.6g}"
+            "λ" if MODELS[self.model].scale is SCHMIDT else "fidelity": f"{low:.6g} to {high:.6g}"
             if low
             else "none",
             "node names": shown,
@@ -58,10 +60,10 @@ def info(
 ) -> Info:
     """Describe a network: its size, components, diameter and link values."""
     if lambda_ is None and fidelity is None:
-        net = opened(network, values).network
+        net, model = opened(network, values)
         own = net.own_values
     else:
-        net, _, own = with_values(network, values, lambda_, fidelity)
+        net, model, own = with_values(network, values, lambda_, fidelity)
     matrix, known, notes = distances.adjacency(net), own[~np.isnan(own)], list(net.notes)
     diameter, exact = distances.diameter(matrix)
     if not exact:
@@ -69,7 +71,7 @@ def info(
     if len(known) < net.links:
         notes.append(f"{net.links - len(known)} links have no {net.quantity}. {net.advice}")
     span = (float(known.min()), float(known.max())) if len(known) else (None, None)
-    schmidt, fidelities = (span, (None, None)) if net.model == "pure" else ((None, None), span)
+    schmidt, fidelities = (span, (None, None)) if model.scale is SCHMIDT else ((None, None), span)
     return Info(
         name=net.name,
         nodes=len(net.nodes),
@@ -81,7 +83,7 @@ def info(
         links_without_value=net.links - len(known),
         notes=notes,
         node_names=list(net.nodes),
-        model=net.model,
+        model=model.name,
         fidelity_min=fidelities[0],
         fidelity_max=fidelities[1],
     )

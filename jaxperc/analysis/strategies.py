@@ -171,8 +171,8 @@ def threshold(strategy: str | Protocol | Callable[[Any], Any]) -> float:
     if isinstance(strategy, str):
         return weakest_part(parse(strategy))[0]
     if isinstance(strategy, Protocol):
-        if not strategy.model.is_pure:
-            raise InputError("A Werner state is never perfect, so its protocol has no threshold.")
+        if not strategy.model.has_thresholds:
+            raise InputError(f"{strategy.model.title} are never perfect, and have no threshold.")
         return program_threshold(strategy.program)
     if not callable(strategy):
         raise InputError(f"A strategy is text, a protocol or a function, not {strategy!r}. {FORMS}")

@@ -73,6 +73,6 @@ def replay(protocol: Protocol, schmidt: ArrayLike) -> jax.Array:
 @usual_promotion()
 def sensitivity(protocol: Protocol, values: np.ndarray) -> np.ndarray:
     """dE/dλ, or the derivative of the fidelity by each link's, for every link, in float64."""
-    scale = -2 if protocol.model.is_pure else 1
+    scale = protocol.model.scale.quality_slope
     with jax.enable_x64(True):
         return np.asarray(jax.grad(lambda own: scale * replay(protocol, own))(values)) + 0.0

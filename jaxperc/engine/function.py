@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial, reduce
-from typing import Any, NamedTuple, Unpack
+from typing import Any, Unpack
 
 import jax
 import jax.numpy as jnp
@@ -22,30 +22,6 @@ from jaxperc_kernels.search import transforms
 from jaxperc_kernels.search.problem import Found, Tasks
 from jaxperc_topologies.errors import InputError
 from jaxperc_topologies.sources import Source
-
-
-class Connections(NamedTuple):
-    """What `Engine.connect` finds on pure states. Each field is [pairs] or [pairs, points]."""
-
-    schmidt: jax.Array
-    entanglement: jax.Array
-    links: jax.Array
-    """Floats, so that they can be NaN. Zero where there is no path."""
-    cut_short: jax.Array
-    """The pair's samples, over the whole grid, that stopped at the limit on size or steps."""
-    programs: jax.Array | None = None
-    """If asked for, with a last axis of tokens."""
-
-
-class WernerConnections(NamedTuple):
-    """What `Engine.connect` finds on Werner states. See `Connections`."""
-
-    fidelity: jax.Array
-    success: jax.Array
-    expected_pairs: jax.Array
-    links: jax.Array
-    cut_short: jax.Array
-    programs: jax.Array | None = None
 
 
 def _is_known(value: Any) -> bool:
@@ -201,7 +177,7 @@ class Engine:
         """The best protocol that the search finds for each pair, as `Connections`.
 
         `schmidt` is [links] or [points, links], and `pairs` is [pairs, 2] node indices. Results are
-        [pairs] or [pairs, points], in the precision of `schmidt`. For Werner states the values are
+        [pairs] or [pairs, points], in the precision of `schmidt`. For noisy links the values are
         fidelities. Derivatives hold the protocols fixed. A traced value out of range makes
         the results at its point NaN, and a traced pair that does not exist makes its own NaN.
         """
@@ -267,23 +243,19 @@ class Engine:
         return self._report(Found(*picked, found.cut_short), valid, programs)  # type: ignore[call-arg]
 
     def _report(self, found: Found, valid: jax.Array, programs: bool) -> Any:
-        left, *counted = (jnp.where(valid, value, jnp.nan) for value in found.tally)
-        used = jnp.where(
-            valid & self._method.has_protocols, found.links.astype(left.dtype), jnp.nan
-        )
+        tally = tuple(jnp.where(valid, value, jnp.nan) for value in found.tally)
+        counts_links, dtype = valid & self._method.has_protocols, tally[0].dtype
+        used = jnp.where(counts_links, found.links.astype(dtype), jnp.nan)
         cut_short = jnp.broadcast_to(
-            found.cut_short.reshape(-1, *(1,) * (left.ndim - 1)), left.shape
+            found.cut_short.reshape(-1, *(1,) * (valid.ndim - 1)), valid.shape
         )
         kept = jnp.where(valid[..., None], found.programs, EMPTY) if programs else None
-        if self._model.is_pure:
-            return Connections(0.5 + left, 1 - 2 * left, used, cut_short, kept)
-        success, pairs = (jnp.where(used == 0, 0, value) for value in counted)
-        return WernerConnections(1 - left, success, pairs, used, cut_short, kept)
+        return self._model.connections(tally, used, cut_short, kept)
 
     def protocol(self, program: ArrayLike, values: ArrayLike | None = None) -> Protocol:
         """One of the programs that `connect` returned, for `replay` and `threshold`.
 
-        With Werner states and a readout error it matters which input a purification keeps. That is
+        With noisy links and a readout error it matters which input a purification keeps. That is
         the better one, so the link `values` at the program's point are then needed too.
         """
         tokens, count = np.asarray(program), len(self.ends)
@@ -297,7 +269,7 @@ class Engine:
             raise InputError(
                 "This program is empty: its pair has no path, or its input was not valid."
             )
-        if values is None and not self._model.readout_error:
+        if values is None and not self._model.order_matters:
             values = np.ones(count)
         if np.shape(values) != (count,):  # type: ignore[arg-type]
             raise InputError(f"`protocol` needs the {count} link values at the program's point.")

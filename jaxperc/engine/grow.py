@@ -28,7 +28,7 @@ class Grow(Method):
 
     @classmethod
     def sweep_samples(cls, model: Model) -> int:
-        return cls.usual_samples if model.is_pure else tuning.WERNER_SAMPLES
+        return model.sweep_samples
 
     @classmethod
     def route_samples(cls, network: Network, distance: int) -> int:

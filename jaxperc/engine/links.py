@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
-from jaxperc.engine.models import PURE, Model
+from jaxperc.engine.models import MODELS, PURE, Model
 from jaxperc.runtime import checks
 from jaxperc_topologies.arrays import Floats
 from jaxperc_topologies.errors import InputError
@@ -12,7 +12,8 @@ from jaxperc_topologies.network import Network
 from jaxperc_topologies.options import ReadOptions
 from jaxperc_topologies.sources import Source, open_network
 
-NOISE = {"gate_error": (0, 1), "readout_error": (0, 0.5), "target_fidelity": (0.25, 1)}
+OPTIONS = {name: kind for kind in reversed(MODELS.values()) for name in kind.checks}
+"""The first model that takes each option."""
 
 
 class LinkKeywords(TypedDict, total=False):
@@ -41,18 +42,33 @@ def _flag(name: str) -> str:
     return "--" + name.strip("_").replace("_", "-")
 
 
-def _asked_model(given: dict[str, Any]) -> str | None:
+def _asked_model(given: dict[str, Any]) -> type[Model] | None:
     """The model that the options select, if they do."""
-    werner = [_flag(name) for name in given if name.startswith("fidelit")]
-    pure = [_flag(n) for n in given if n.startswith(("lambda", "schmidt", "entangle", "concurr"))]
+    asked = {}
+    for kind in reversed(MODELS.values()):
+        if names := [name for name in given if name.startswith(kind.scale.options)]:
+            asked[kind.scale] = _flag(names[0]), kind
     if "model" in given:
-        name = checks.choice(given["model"], "--model", ("pure", "werner"))
-        (pure if name == "pure" else werner).append(f"--model {name}")
-    if pure and werner:
+        kind = MODELS[checks.choice(given["model"], "--model", MODELS)]
+        asked[kind.scale] = asked.get(kind.scale, [f"--model {kind.name}"])[0], kind
+    if len(asked) > 1:
+        (flag, kind), (other, its) = sorted(asked.values(), key=lambda own: own[1].format_version)[
+            :2
+        ]
         raise InputError(
-            f"{pure[0]} is for pure states and {werner[0]} for Werner states, so use one of them."
+            f"{flag} is for {kind.title} and {other} for {its.title}, so use one of them."
         )
-    return "werner" if werner else "pure" if pure or "decay_length" in given else None
+    return (
+        next(iter(asked.values()))[1] if asked else type(PURE) if "decay_length" in given else None
+    )
+
+
+def _with_options(kind: type[Model], own: dict[str, Any]) -> Model:
+    for name, value in own.items():
+        if value and name not in kind.checks:
+            other = OPTIONS[name]
+            raise InputError(f"{_flag(name)} is for {other.title}, so add --model {other.name}.")
+    return kind(**{name: value for name, value in own.items() if name in kind.checks})
 
 
 def opened(
@@ -65,11 +81,11 @@ def opened(
     if unknown := keywords.keys() - LinkKeywords.__optional_keys__:
         raise TypeError(f"Unexpected keyword argument {min(unknown)!r}.")
     given = {name: value for name, value in {**uniform, **keywords}.items() if value is not None}
-    name = _asked_model(given)
-    noise = {n: checks.number(given.pop(n), _flag(n), *NOISE[n]) for n in NOISE if n in given}
+    kind = _asked_model(given)
+    own = {n: OPTIONS[n].checks[n](given.pop(n), _flag(n)) for n in OPTIONS if n in given}
     copies = checks.whole(given.pop("copies", 1), "--copies", 1)
     levelled = [_flag(option) for option in uniform if given.pop(option, None) is not None]
-    given["model"] = name or (None if noise else bare)
+    given["model"] = kind.scale.reading if kind else None if own else bare
     options = ReadOptions(**given)
     if levelled and options.asks_for_values:
         raise InputError(
@@ -77,14 +93,7 @@ def opened(
             "--decay-length or a column of values. Use one."
         )
     network = open_network(source, options).with_copies(copies)
-    if network.model == "werner":
-        errors = noise.get("gate_error", 0.0), noise.get("readout_error", 0.0)
-        return Opened(network, Model("werner", *errors, noise.get("target_fidelity")))
-    if asked := [_flag(name) for name, value in noise.items() if value]:
-        raise InputError(
-            f"{asked[0]} is for Werner states, so give the links fidelities or add --model werner."
-        )
-    return Opened(network, PURE)
+    return Opened(network, _with_options(kind or MODELS[network.model], own))
 
 
 def with_values(
@@ -103,6 +112,7 @@ def with_values(
 
 
 def require_pure(what: str, keywords: LinkKeywords) -> None:
-    werner = keywords.get("model") == "werner" or keywords.get("fidelity_column") is not None
-    if werner or any(keywords.get(name) for name in NOISE):
-        raise InputError(f"{what} is built for pure states only, not for Werner states.")
+    given = {name: value for name, value in keywords.items() if value}
+    kinds = [_asked_model(given), *(OPTIONS[name] for name in given if name in OPTIONS)]
+    if other := next((kind for kind in kinds if kind and not kind.has_thresholds), None):
+        raise InputError(f"{what} is built for pure states only, not for {other.title}.")

@@ -16,11 +16,6 @@ from jaxperc_topologies.errors import InputError
 from jaxperc_topologies.network import Network
 
 
-def _refuse_werner(model: Model, what: str) -> None:
-    if not model.is_pure:
-        raise InputError(f"{what} has no meaning for Werner states, so use grow, paths or exact.")
-
-
 class Paper(Method):
     usual_samples = 600
     chunk_routes, most_gain = 202, 4
@@ -30,7 +25,6 @@ class Paper(Method):
 
     @classmethod
     def check(cls, network: Network, model: Model) -> None:
-        _refuse_werner(model, "The paper's heuristic (--method paper)")
         nodes, degree = len(network.nodes), tables.degrees(len(network.nodes), network.ends)
         size = int((degree**2).sum())
         if nodes <= cls.MAX_NODES and size <= cls.MAX_ROUTE_TABLE:
@@ -64,14 +58,14 @@ class Exact(Method):
 
     @classmethod
     def check(cls, network: Network, model: Model) -> None:
-        if network.links > exact.MAX_LINKS:
+        if network.links > model.exact_links:
             raise InputError(
-                f"--method exact handles networks of up to {exact.MAX_LINKS} links, and "
-                f"{network.name} has {network.links}. Use --method grow."
+                f"--method exact handles networks of up to {model.exact_links} links of "
+                f"{model.title}, and {network.name} has {network.links}. Use --method grow."
             )
 
     def networks_in_time(self, points: int) -> float:
-        return 4 * 2 ** (exact.MAX_LINKS - self.network.links) / points
+        return 4 * 2 ** (self.model.exact_links - self.network.links) / points
 
     def plan(self, points: int, capacity: Capacity, keeps_programs: bool) -> Plan:
         room = (0, exact.MAX_LINKS - self.network.links), (0, 0)
@@ -83,10 +77,6 @@ class Classical(Method):
     usual_samples = 1024
     chunk_routes, most_gain = 50_000, 4
     has_protocols = False
-
-    @classmethod
-    def check(cls, network: Network, model: Model) -> None:
-        _refuse_werner(model, "Classical percolation (--method classical)")
 
     @classmethod
     def route_samples(cls, network: Network, distance: int) -> int:
@@ -118,6 +108,11 @@ def choose(
     kind = METHODS[checks.choice(method, "--method", METHODS)]
     if samples is not None:
         checks.whole(samples, "--samples", 1, kind.most_samples)
+    if method not in model.methods:
+        raise InputError(
+            f"--method {method} has no meaning for {model.title}. "
+            f"Choose from {', '.join(model.methods)}."
+        )
     kind.check(network, model)
     if min_integrity and not kind.has_protocols:
         raise InputError(

@@ -6,7 +6,7 @@ Nothing here recurses, since a protocol on a ladder is nested as deeply as it is
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jaxperc.engine.models import PURE, Model
 from jaxperc_kernels.physics.protocol import DISTILL, EMPTY, SWAP
@@ -25,6 +25,8 @@ class State(NamedTuple):
     inputs: tuple[int, ...] = ()
     success: float = 1.0
     expected_pairs: float = 1.0
+    whole: Any = None
+    """The state, in its model's own form."""
 
 
 class InvalidProtocol(RuntimeError):
@@ -125,13 +127,13 @@ def from_node(network: Network, program: Iterable[int], source: int | None) -> l
 
 def _better_first(model: Model, program: Iterable[int], values: Sequence[float]) -> list[int]:
     """The program with the better input of each purification first, as the search assumed."""
-    stack: list[tuple[float, list[int]]] = []
+    stack: list[tuple[Any, list[int]]] = []
     for token in program:
         if token >= 0:
-            stack.append((model.imperfection(float(values[token])), [token]))
+            stack.append((model.state(model.imperfection(float(values[token]))), [token]))
             continue
         (b, other), (a, one) = stack.pop(), stack.pop()
-        if token == DISTILL and b < a:
+        if token == DISTILL and model.keeps_second(a, b):
             a, one, b, other = b, other, a, one
         one += [*other, token]
         stack.append((model.series(a, b) if token == SWAP else model.parallel(a, b)[0], one))
@@ -143,11 +145,14 @@ def tidy(
     model: Model,
     program: Iterable[int],
     source: int | None,
-    values: Sequence[float],
+    values: Sequence[float] | None,
 ) -> Protocol:
-    """A search's program as a protocol that reads from the source onward."""
+    """A search's program as a protocol that reads from the source onward.
+
+    With no `values`, the inputs of each purification stay in their order.
+    """
     tokens = from_node(network, program, source)
-    ordered = tokens if model.is_pure else _better_first(model, tokens, values)
+    ordered = tokens if values is None else _better_first(model, tokens, values)
     return Protocol(tuple(ordered), network.links, model)
 
 
@@ -160,20 +165,21 @@ def carry_out(
         raise InvalidProtocol("A link is used twice.")
     consumed: list[State] = []
     steps: list[State] = []
-    stack: list[tuple[State, set[int], float]] = []
+    stack: list[tuple[State, set[int]]] = []
     for token in protocol.program:
         if token >= 0:
-            consumed.append(State(len(consumed), (), float(values[token]), token))
-            ends = set(network.ends[token].tolist())
-            stack.append((consumed[-1], ends, model.imperfection(consumed[-1].value)))
+            whole = model.state(model.imperfection(value := float(values[token])))
+            consumed.append(State(len(consumed), (), value, token, whole=whole))
+            stack.append((consumed[-1], set(network.ends[token].tolist())))
             continue
-        (first, one, a), (second, other, b) = stack[-2:]
+        (first, one), (second, other) = stack[-2:]
         if len(one & other) != (2 if token == DISTILL else 1):
             raise InvalidProtocol(
                 f"States {first.id} and {second.id} do not meet as the step needs."
             )
-        left, chance = model.parallel(a, b) if token == DISTILL else (model.series(a, b), 1.0)
-        left = min(left, model.imperfection(model.worst))
+        a, b = first.whole, second.whole
+        whole, chance = model.parallel(a, b) if token == DISTILL else (model.series(a, b), 1.0)
+        left = min(float(model.left(whole)), model.imperfection(model.worst))
         order = one if token == DISTILL else (*one - other, *one & other, *other - one)
         steps.append(
             State(
@@ -184,10 +190,11 @@ def carry_out(
                 (first.id, second.id),
                 first.success * second.success * chance,
                 (first.expected_pairs + second.expected_pairs) / chance,
+                whole,
             )
         )
-        stack[-2:] = [(steps[-1], one if token == DISTILL else one ^ other, left)]
-    if [ends for _, ends, _ in stack] != [{source, target}]:
+        stack[-2:] = [(steps[-1], one if token == DISTILL else one ^ other)]
+    if [ends for _, ends in stack] != [{source, target}]:
         raise InvalidProtocol("The protocol does not join the source to the target.")
     return _oriented(consumed + steps, (network.nodes[source], network.nodes[target]))
 

@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxperc.figures.network import Highlight, Trade, draw_highlight
-from jaxperc.routes.pure import Route
-from jaxperc.routes.werner import WernerRoute
+from jaxperc.routes.report import Report
 from jaxperc_kernels.physics.protocol import DISTILL
 from jaxperc_topologies.network import Network
 
@@ -24,41 +23,34 @@ def _depths(program: Sequence[int]) -> list[int]:
     return depths[::-1]
 
 
-def _highlight(route: Route | WernerRoute) -> Highlight | None:
+def _highlight(route: Report) -> Highlight | None:
     if route.protocol is None:
         return None
-    links, slopes, is_pure = list(route.protocol.links), route.sensitivity, isinstance(route, Route)
+    links, slopes, scale = list(route.protocol.links), route.sensitivity, route.link_model.scale
     if slopes is not None and any(slopes):
-        limits = (min(*slopes, -1e-3), 0.0) if is_pure else (0.0, max(*slopes, 1e-3))
+        least = np.sign(scale.quality_slope) * 1e-3
+        limits = min(*slopes, least, 0.0), max(*slopes, least, 0.0)
         return Highlight(links, slopes, f"Sensitivity {route.SLOPE}", limits)
     if np.ptp(route.link_values) > 0:
         limits = route.link_values.min(), route.link_values.max()
-        label = "Schmidt value λ" if is_pure else "Link fidelity"
-        return Highlight(links, route.link_values[links].tolist(), label, limits)
-    label = f"{'Distillations' if is_pure else 'Purifications'} that enclose the link"
+        return Highlight(links, route.link_values[links].tolist(), scale.label, limits)
+    label = f"{route.PARALLEL} that enclose the link"
     return Highlight(links, _depths(route.protocol.program), label, None)
 
 
-def _trades(route: Route | WernerRoute) -> list[Trade]:
-    """The curves of a Werner frontier against its links."""
-    if isinstance(route, Route) or not route.frontier:
-        return []
-    links = [point.links or 0 for point in route.frontier]
+def _trades(route: Report) -> list[Trade]:
+    """The curves of a frontier against its links."""
+    points = route.frontier or []
     return [
-        Trade(links, [getattr(point, name) for point in route.frontier], label, scale, mark)
-        for name, label, scale, mark in (
-            ("fidelity", "Fidelity F", "linear", route.target_fidelity),
-            ("success", "Chance of success", "log" if route.success < 0.05 else "linear", None),
-            ("expected_pairs", "Expected pairs", "linear", None),
+        Trade(
+            [p.links or 0 for p in points], [getattr(p, name) for p in points], label, scale, mark
         )
+        for name, label, scale, mark in (route._curves() if points else ())
     ]
 
 
-def draw_route(network: Network, route: Route | WernerRoute, path: Path) -> None:
-    reached = (
-        f"E = {route.entanglement:.4g}" if isinstance(route, Route) else f"F = {route.fidelity:.4g}"
-    )
-    outcome = "no path" if route.protocol is None else f"{reached} with {route.links} links"
+def draw_route(network: Network, route: Report, path: Path) -> None:
+    outcome = f"{route._headline()} with {route.links} links" if route.protocol else "no path"
     title = f"{network.name}\n{route.source} to {route.target}: {outcome}"
     ends = network.find(route.source), network.find(route.target)
     draw_highlight(network, _highlight(route), ends, title, path, _trades(route))

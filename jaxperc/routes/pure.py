@@ -1,33 +1,17 @@
 """The answer for one pair of a network of pure states."""
 
-from dataclasses import dataclass, field, replace
-from typing import ClassVar, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from jaxperc.engine.protocol import Protocol, State
+from jaxperc.engine.protocol import State
 from jaxperc.routes.report import Report
-from jaxperc_kernels.physics.protocol import SWAP
-from jaxperc_topologies.arrays import Floats
+from jaxperc_topologies import distances
+from jaxperc_topologies.network import Network
 
 
-class Consumed(NamedTuple):
-    id: int
-    nodes: tuple[str, ...]
-    schmidt: float
-    link: int
-    """Its index among the network's links."""
-
-
-class Step(NamedTuple):
-    op: str
-    inputs: tuple[int, ...]
-    output: int
-    nodes: tuple[str, ...]
-    schmidt: float
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Route(Report):
     """The best protocol that was found between two nodes.
 
@@ -35,30 +19,11 @@ class Route(Report):
     classical method has no protocol either, so its `links` and what follows from them are None.
     """
 
-    source: str
-    target: str
-    distance: int | None
     schmidt: float
-    links: int | None
     bound: float
     """No protocol can reach a higher entanglement than this, by the weakest cut."""
-    optimal: bool
-    """Whether it is proven that no allowed protocol has a higher entanglement."""
-    method: str
-    samples: int
-    seed: int
-    link_values: Floats = field(repr=False)
-    """The Schmidt value of every link of the network, in the order that `replay` expects."""
-    protocol: Protocol | None = field(default=None, repr=False)
-    consumed: list[Consumed] = field(default_factory=list, repr=False)
-    steps: list[Step] = field(default_factory=list, repr=False)
-    frontier: list["Route"] | None = field(default=None, repr=False)
-    """If asked for: the best route for each number of links that gains anything."""
-    sensitivity: list[float] | None = field(default=None, repr=False)
-    """If asked for: dE/dλ for each entry of `consumed`."""
-    notes: tuple[str, ...] = field(default=(), repr=False)
 
-    SYMBOL, SLOPE = "λ", "dE/dλ"
+    SLOPE, PARALLEL = "dE/dλ", "Distillations"
     OUTCOME = ("schmidt", "entanglement", "links", "integrity", "connectivity")
     SEARCH = ("bound", "optimal", "method", "samples", "seed")
     COLUMNS: ClassVar = {
@@ -78,27 +43,25 @@ class Route(Report):
             return 0.0
         return None if self.integrity is None else self.entanglement * self.integrity
 
-    @property
-    def _shortfall(self) -> float:
-        return self.schmidt - 0.5
+    @classmethod
+    def _unjoined(cls, network: Network, ends: tuple[int, int], **facts: Any) -> Self:
+        least = (
+            distances.cut_bound(network, facts["link_values"], *ends) if facts["distance"] else 1
+        )
+        return cls(schmidt=1.0, bound=2.0 * (1 - least), **facts)
 
-    def _with_protocol(self, protocol: Protocol, states: list[State]) -> "Route":
-        count, schmidt = len(protocol.links), states[-1].value
-        entanglement = 2 * (1 - schmidt)
-        meets_bound = schmidt == 0.5 or (self.bound < 1 and entanglement >= self.bound - 1e-12)
+    def _reaching(self, last: State) -> Self:
+        entanglement = 2 * (1 - last.value)
+        meets_bound = last.value == 0.5 or (self.bound < 1 and entanglement >= self.bound - 1e-12)
         return replace(
             self,
-            schmidt=schmidt,
-            links=count,
+            schmidt=last.value,
             bound=max(self.bound, entanglement) if meets_bound else self.bound,
             optimal=self.optimal or meets_bound,
-            protocol=protocol,
-            consumed=[Consumed(s.id, s.nodes, s.value, s.token) for s in states[:count]],
-            steps=[
-                Step("swap" if s.token == SWAP else "distill", s.inputs, s.id, s.nodes, s.value)
-                for s in states[count:]
-            ],
         )
+
+    def _headline(self) -> str:
+        return f"E = {self.entanglement:.4g}"
 
     def _verdict(self) -> str:
         if not self.optimal:

@@ -1,41 +1,129 @@
-"""What every answer for one pair has: its steps, and their text and JSON forms."""
+"""One pair's answer in any link model: its steps, and their text and JSON forms."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, NamedTuple, Self
+
+from jaxperc.engine.models import Model
+from jaxperc.engine.protocol import Protocol, State
+from jaxperc_kernels.physics.protocol import SWAP
+from jaxperc_topologies.arrays import Floats
+from jaxperc_topologies.network import Network
+
+
+class Curve(NamedTuple):
+    """One that the figure of a frontier shows."""
+
+    name: str
+    label: str
+    scale: str = "linear"
+    mark: float | None = None
+
+
+def _plain(value: Any) -> Any:
+    return list(value) if isinstance(value, tuple) else value
 
 
 def _listed(row: Any) -> dict[str, Any]:
-    return {k: list(v) if isinstance(v, tuple) else v for k, v in row._asdict().items()}
+    return {name: _plain(value) for name, value in row._asdict().items()}
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Report(ABC):
-    """The forms of a route, whose own class has the fields."""
+    """A subclass adds what is said of a Schmidt value, or of a fidelity."""
 
     source: str
     target: str
     distance: int | None
     links: int | None
+    optimal: bool
+    """Whether it is proven that no allowed protocol has a higher entanglement or fidelity."""
     method: str
-    consumed: list[Any]
-    steps: list[Any]
-    frontier: list[Any] | None
-    sensitivity: list[float] | None
-    notes: tuple[str, ...]
+    samples: int
+    seed: int
+    link_values: Floats = field(repr=False)
+    """The value of every link of the network, in the order that `replay` expects."""
+    link_model: Model = field(repr=False)
+    details: dict[str, Any] = field(default_factory=dict, repr=False)
+    """What the model shows of the final state. These and its options are attributes too."""
+    protocol: Protocol | None = field(default=None, repr=False)
+    consumed: list[Any] = field(default_factory=list, repr=False)
+    steps: list[Any] = field(default_factory=list, repr=False)
+    frontier: list[Any] | None = field(default=None, repr=False)
+    """If asked for: the best route for each number of links that gains anything."""
+    sensitivity: list[float] | None = field(default=None, repr=False)
+    """If asked for: the derivative of E or F by the value of each entry of `consumed`."""
+    notes: tuple[str, ...] = field(default=(), repr=False)
 
-    SYMBOL: ClassVar[str]
     SLOPE: ClassVar[str]
     OUTCOME: ClassVar[tuple[str, ...]]
     """The keys that each point of a frontier has too. The first is that of every state."""
     SEARCH: ClassVar[tuple[str, ...]]
+    PARALLEL: ClassVar[str]
     COLUMNS: ClassVar[dict[str, str]]
     """Those of a frontier's table, with their formats."""
+
+    def __getattr__(self, name: str) -> Any:
+        own = vars(self)
+        more = own["details"] | own["link_model"].options if "link_model" in own else {}
+        if name not in more:
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        return more[name]
+
+    @classmethod
+    @abstractmethod
+    def _unjoined(cls, network: Network, ends: tuple[int, int], **facts: Any) -> Self:
+        """The answer before any search, which is the whole answer if there is no path."""
+
+    @abstractmethod
+    def _reaching(self, last: State) -> Self: ...
+
+    @abstractmethod
+    def _conclusion(self) -> list[str]: ...
+
+    @abstractmethod
+    def _headline(self) -> str: ...
+
+    def _curves(self) -> list[Curve]:
+        return []
+
+    @property
+    def _shortfall(self) -> float:
+        model = self.link_model
+        return max(model.imperfection(getattr(self, self.OUTCOME[0])) - model.goal, 0)
+
+    def _with_protocol(self, protocol: Protocol, states: list[State]) -> Self:
+        model, count = self.link_model, len(protocol.links)
+        consumed = [
+            model.Consumed(s.id, s.nodes, s.value, s.token, **model.details(s.whole))
+            for s in states[:count]
+        ]
+        steps = [
+            model.Step(
+                "swap" if s.token == SWAP else model.parallel_op,
+                s.inputs,
+                s.id,
+                s.nodes,
+                s.value,
+                **model.details(s.whole),
+            )
+            for s in states[count:]
+        ]
+        return replace(
+            self._reaching(states[-1]),
+            links=count,
+            details=model.details(states[-1].whole),
+            protocol=protocol,
+            consumed=consumed,
+            steps=steps,
+        )
 
     @property
     def integrity(self) -> float | None:
         return self.distance / self.links if self.distance and self.links else None
 
     def _outcome(self) -> dict[str, Any]:
-        result = {name: getattr(self, name) for name in self.OUTCOME}
+        result = {name: _plain(getattr(self, name)) for name in (*self.OUTCOME, *self.details)}
         result["consumed"] = list(map(_listed, self.consumed))
         result["steps"] = list(map(_listed, self.steps))
         for link, slope in zip(result["consumed"], self.sensitivity or (), strict=False):
@@ -49,13 +137,14 @@ class Report(ABC):
             "target": self.target,
             "distance": self.distance,
         }
-        result |= self._outcome() | {name: getattr(self, name) for name in self.SEARCH}
+        result |= self._outcome() | {k: _plain(v) for k, v in self.link_model.stored().items()}
+        result |= {name: getattr(self, name) for name in self.SEARCH}
         if self.frontier is not None:
             result["frontier"] = [route._outcome() for route in self.frontier]
         return {**result, "notes": list(self.notes)}
 
     def _value(self, state: Any) -> str:
-        return f"{self.SYMBOL} = {getattr(state, self.OUTCOME[0]):.6g}"
+        return f"{self.link_model.scale.symbol} = {getattr(state, self.OUTCOME[0]):.6g}"
 
     def _step_lines(self) -> list[str]:
         lines = ["", "Links:"]
@@ -92,9 +181,6 @@ class Report(ABC):
                 )
                 lines.append("".join(cells))
         return lines
-
-    @abstractmethod
-    def _conclusion(self) -> list[str]: ...
 
     def __str__(self) -> str:
         lines = []

@@ -11,8 +11,12 @@ import numpy as np
 from jaxperc.engine import calls, differentiable, links, methods
 from jaxperc.engine.disorder import LAWS, Law, drawer
 from jaxperc.engine.models import Model
+from jaxperc.engine.models.base import Scale
+from jaxperc.engine.models.noisy import FIDELITY
+from jaxperc.engine.models.pure import SCHMIDT
 from jaxperc.engine.protocol import carry_out, tidy
 from jaxperc.routes.pure import Route
+from jaxperc.routes.report import Report
 from jaxperc.routes.werner import WernerRoute
 from jaxperc.runtime import checks, devices, seeds
 from jaxperc.runtime.threads import Threads
@@ -23,7 +27,8 @@ from jaxperc_topologies.errors import InputError
 from jaxperc_topologies.network import Network
 from jaxperc_topologies.sources import Source
 
-R = TypeVar("R", Route, WernerRoute)
+R = TypeVar("R", bound=Report)
+REPORTS: dict[Scale, type[Report]] = {SCHMIDT: Route, FIDELITY: WernerRoute}
 
 FRONTIER_LIMITS = 160
 """The most limits on links that a frontier tries. Beyond that they are spaced out."""
@@ -75,7 +80,6 @@ def _best(
 
 
 def _blank(method: methods.Method, ends: tuple[int, int], distance: int, /, **facts: Any) -> Any:
-    """The answer before any search, which is the whole answer if there is no path."""
     network, model, joined = method.network, method.model, distance != distances.NO_PATH
     facts |= {
         "source": network.nodes[ends[0]],
@@ -86,11 +90,7 @@ def _blank(method: methods.Method, ends: tuple[int, int], distance: int, /, **fa
         "samples": method.samples,
         "notes": network.notes,
     }
-    if model.is_pure:
-        least = distances.cut_bound(network, facts["link_values"], *ends) if joined else 1.0
-        return Route(schmidt=1.0, bound=2 * (1 - least), **facts)
-    facts |= {"gate_error": model.gate_error, "readout_error": model.readout_error}
-    return WernerRoute(target_fidelity=model.target, **facts)
+    return REPORTS[model.scale]._unjoined(network, ends, link_model=model, **facts)
 
 
 def route(

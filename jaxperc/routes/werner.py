@@ -1,85 +1,54 @@
-"""The answer for one pair of a network of Werner states."""
+"""The answer for one pair of a network of noisy links."""
 
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, Self
 
-from jaxperc.engine.protocol import Protocol, State
-from jaxperc.routes.report import Report
-from jaxperc_kernels.physics.protocol import SWAP
-from jaxperc_topologies.arrays import Floats
+from scipy.special import entr
 
-
-class Consumed(NamedTuple):
-    id: int
-    nodes: tuple[str, ...]
-    fidelity: float
-    link: int
-    """Its index among the network's links."""
+from jaxperc.engine.models.noisy import NoisyModel, key_fraction
+from jaxperc.engine.protocol import State
+from jaxperc.routes.report import Curve, Report
+from jaxperc_topologies.network import Network
 
 
-class Step(NamedTuple):
-    op: str
-    inputs: tuple[int, ...]
-    """A purification keeps the first."""
-    output: int
-    nodes: tuple[str, ...]
-    fidelity: float
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class WernerRoute(Report):
-    """The best protocol that was found between two nodes, on Werner states.
+    """The best protocol that was found between two nodes, in any model of noisy links.
 
     With no path, `distance`, `integrity`, `expected_pairs` and `protocol` are None, the fidelity is
     ¼ and the chance of success is zero.
     """
 
-    source: str
-    target: str
-    distance: int | None
-    optimal: bool
-    """Whether `--method exact` has proven that no allowed protocol is better."""
-    method: str
-    samples: int
-    seed: int
+    link_model: NoisyModel = field(repr=False)
     target_fidelity: float | None
     gate_error: float
     readout_error: float
-    link_values: Floats = field(repr=False)
-    """The fidelity of every link of the network, in the order that `replay` expects."""
     fidelity: float = 0.25
-    links: int | None = 0
     success: float = 0.0
     """The chance that every purification succeeds."""
     expected_pairs: float | None = None
     """The pairs that it takes on average, if a failed purification repeats only its own inputs."""
-    protocol: Protocol | None = field(default=None, repr=False)
-    consumed: list[Consumed] = field(default_factory=list, repr=False)
-    steps: list[Step] = field(default_factory=list, repr=False)
-    frontier: list["WernerRoute"] | None = field(default=None, repr=False)
-    """If asked for: the best route for each number of links that gains anything."""
-    sensitivity: list[float] | None = field(default=None, repr=False)
-    """If asked for: the derivative of the fidelity by that of each entry of `consumed`."""
-    notes: tuple[str, ...] = field(default=(), repr=False)
+    key_fraction: float = 0.0
+    """The secret bits that BB84 gets from one delivered pair."""
 
-    model: ClassVar = "werner"
-    SYMBOL, SLOPE = "F", "dF/dF(link)"
-    OUTCOME = ("fidelity", "success", "expected_pairs", "links", "integrity", "reached")
-    SEARCH = (
-        "model",
-        "target_fidelity",
-        "gate_error",
-        "readout_error",
-        "optimal",
-        "method",
-        "samples",
-        "seed",
+    SLOPE, PARALLEL = "dF/dF(link)", "Purifications"
+    OUTCOME = (
+        *("fidelity", "success", "expected_pairs", "links", "integrity", "reached"),
+        *("key_fraction", "key_per_pair"),
     )
-    COLUMNS: ClassVar = {"links": "d", "fidelity": ".6f", "success": ".3g", "expected_pairs": ".1f"}
+    SEARCH = ("optimal", "method", "samples", "seed")
+    COLUMNS: ClassVar = {
+        "links": "d",
+        "fidelity": ".6f",
+        "success": ".3g",
+        "expected_pairs": ".1f",
+        "key_fraction": ".4f",
+        "key_per_pair": ".3g",
+    }
 
     @property
-    def _shortfall(self) -> float:
-        return max((self.target_fidelity or 1) - self.fidelity, 0)
+    def model(self) -> str:
+        return self.link_model.name
 
     @property
     def reached(self) -> bool | None:
@@ -88,32 +57,49 @@ class WernerRoute(Report):
             return None
         return self.protocol is not None and self._shortfall == 0
 
-    def _with_protocol(self, protocol: Protocol, states: list[State]) -> "WernerRoute":
-        count, last = len(protocol.links), states[-1]
+    @property
+    def key_per_pair(self) -> float:
+        """The secret bits for each of the `expected_pairs`."""
+        return self.key_fraction / (self.expected_pairs or 1)
+
+    @classmethod
+    def _unjoined(cls, network: Network, ends: tuple[int, int], **facts: Any) -> Self:
+        options = facts["link_model"].options
+        return cls(**facts, **{name: options[name] for name in NoisyModel.checks})
+
+    def _reaching(self, last: State) -> Self:
         return replace(
             self,
             fidelity=last.value,
-            links=count,
-            success=last.success,
-            expected_pairs=last.expected_pairs,
-            protocol=protocol,
-            consumed=[Consumed(s.id, s.nodes, s.value, s.token) for s in states[:count]],
-            steps=[
-                Step("swap" if s.token == SWAP else "purify", s.inputs, s.id, s.nodes, s.value)
-                for s in states[count:]
-            ],
+            success=float(last.success),
+            expected_pairs=float(last.expected_pairs),
+            key_fraction=float(key_fraction(*self.link_model.error_rates(last.whole), entr)),
         )
+
+    def _headline(self) -> str:
+        return f"F = {self.fidelity:.4g}"
+
+    def _curves(self) -> list[Curve]:
+        return [
+            Curve("fidelity", "Fidelity F", mark=self.target_fidelity),
+            Curve("success", "Chance of success", "log" if self.success < 0.05 else "linear"),
+            Curve("expected_pairs", "Expected pairs"),
+            Curve("key_per_pair", "Secret bits per pair"),
+        ]
 
     def _conclusion(self) -> list[str]:
         lines = [f"There is no path between {self.source} and {self.target}."]
         if self.protocol is not None:
             lines = [
                 f"Fidelity F = {self.fidelity:.6g}, links N = {self.links}, chance of success "
-                f"{self.success:.4g}, expected pairs {self.expected_pairs:.4g}"
+                f"{self.success:.4g}, expected pairs {self.expected_pairs:.4g}",
+                f"BB84 gets {self.key_fraction:.4g} secret bits from the delivered pair, or "
+                f"{self.key_per_pair:.3g} for each expected pair.",
             ]
             lines += ["No protocol is better: all were tried."] * self.optimal
             lines += ["At F ≤ ½ the state is not entangled."] * (self.fidelity <= 0.5)
         if self.target_fidelity is not None:
             outcome = "was reached" if self.reached else "was not reached"
             lines.append(f"The target fidelity {self.target_fidelity:g} {outcome}.")
+            lines += self.link_model.if_missed * (self.protocol is not None and not self.reached)
         return lines

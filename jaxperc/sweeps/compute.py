@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxperc.engine.calls import link_limit, tasks_of
 from jaxperc.engine.disorder import Law, check_drawn, located, realization_key
+from jaxperc.engine.models import Model
 from jaxperc.runtime import seeds
 from jaxperc.runtime.devices import Capacity
 from jaxperc.runtime.kernel import Kernel, put
@@ -110,8 +111,10 @@ def chunk_problem(
     return Problem(rules, imperfection, work.network_seed, work.tasks), in_range.all()
 
 
-def summed(rules: Rules, work: Work, found: Found, in_range: Array) -> Outcome:
-    each = terms(rules, found, work.tasks.distance)
+def summed(
+    rules: Rules, work: Work, found: Found, in_range: Array, *, kind: type[Model]
+) -> Outcome:
+    each = terms(kind, rules, found, work.tasks.distance)
 
     def add(place: Array, sums: Array) -> Array:
         # Pair by pair, so that the order of a sum does not depend on the chunk or the device.
@@ -122,10 +125,16 @@ def summed(rules: Rules, work: Work, found: Found, in_range: Array) -> Outcome:
     return Outcome(sums, found.cut_short.sum(), in_range, found.programs[:MARKED_PAIRS])
 
 
-def chunk_sums(ensemble: Ensemble, work: Work, *, law: Law, solver: Solver, links: int) -> Outcome:
+def chunk_sums(
+    ensemble: Ensemble, work: Work, *, law: Law, kind: type[Model], solver: Solver, links: int
+) -> Outcome:
     problem, in_range = chunk_problem(ensemble, work, law=law, lazily=False)
     return summed(
-        ensemble.rules, work, solve(ensemble.tables, problem, solver=solver, links=links), in_range
+        ensemble.rules,
+        work,
+        solve(ensemble.tables, problem, solver=solver, links=links),
+        in_range,
+        kind=kind,
     )
 
 
@@ -149,6 +158,7 @@ class Computer:
             device,
             quick=study.method.is_quick,
             law=study.law,
+            kind=type(study.method.model),
             solver=self._solver,
             links=links,
         )
@@ -204,7 +214,10 @@ class Computer:
             lazily=lazily,
         )
         found = self._solver.staged(ensemble.tables, problem, stage)
-        return jax.tree.map(np.asarray, stage.call(summed, ensemble.rules, work, found, in_range))
+        kind = type(self.study.method.model)
+        return jax.tree.map(
+            np.asarray, stage.call(summed, ensemble.rules, work, found, in_range, kind=kind)
+        )
 
     def compute(self, chunk: Chunk) -> Sums:
         sums, cut_short, in_range, _ = self.outcome(self.work(chunk))

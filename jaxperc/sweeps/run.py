@@ -97,8 +97,8 @@ class _Run:
 
     def reach(self, study: Study, target: float, cap: int) -> "xr.Dataset":
         """Add realizations until the error meets the target. The steps depend on results alone."""
-        name = "connectivity" if study.method.has_protocols else "entanglement"
-        name = name if study.method.model.is_pure else "fidelity"
+        names = study.method.model.measures
+        name = names.figures[0] if study.method.has_protocols else names.means[0]
         while True:
             results = self.finish(study)
             worst = float(results[f"{name}_sem"].isel(sigma=list(study.settings.random)).max())
@@ -119,7 +119,7 @@ def _announcement(study: Study, pool: Pool) -> str:
         f"{network.name}: {len(network.nodes):,} nodes, {network.links:,} links. "
         f"Running on {pool.description}.",
         f"{study.routes(study.groups):,} routes by method {settings.method}: "
-        f"{len(study.grid)} {'λ' if settings.model == 'pure' else 'F'}, "
+        f"{len(study.grid)} {settings.link_model.scale.symbol}, "
         f"{len(settings.sigmas)} σ, {study.realizations} realization(s), "
         f"{sum(study.drawn):,} pairs each.",
     ]
@@ -171,7 +171,7 @@ def sweep(
     connectivity is below it everywhere. `scheduler` is a Dask address or `distributed.Client`.
 
     `disorder` may be a JAX function `law(key, mean, sigma)`, from the links' means to their values.
-    It is mapped over the grid with one key. `fidelities` for `lambdas` sweeps Werner states.
+    It is mapped over the grid with one key. `fidelities` for `lambdas` sweeps noisy links.
     """
     net, model = links.opened(network, values, bare="pure", lambdas=lambdas, fidelities=fidelities)
     settings = checked(

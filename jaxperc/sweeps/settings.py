@@ -1,25 +1,21 @@
 """Everything that decides a sweep's numbers, apart from how many realizations it has."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from jaxperc.engine import methods
 from jaxperc.engine.disorder import LAWS, OWN, Law, name_of
-from jaxperc.engine.models import Model
+from jaxperc.engine.models import MODELS, PURE, Model
 from jaxperc.runtime import checks
 from jaxperc_topologies.network import Network
-
-DEFAULT_GRIDS = {"pure": "0.5:1:101", "werner": "0.8:1:101"}
-MODEL_FIELDS = ("model", "target_fidelity", "gate_error", "readout_error")
-"""Stored only for Werner states, so that a pure sweep is what it was in format 1."""
 
 
 @dataclass(frozen=True)
 class Settings:
     lambdas: tuple[float, ...] | None
-    """The grid, of fidelities for Werner states. None to run the network with its own values."""
+    """The grid, of Schmidt values or fidelities. None to run the network with its own values."""
     sigmas: tuple[float, ...]
     disorder: str
     pairs: int | None
@@ -30,14 +26,7 @@ class Settings:
     samples: int
     seed: int
     min_integrity: float | None
-    model: str = "pure"
-    target_fidelity: float | None = None
-    gate_error: float = 0.0
-    readout_error: float = 0.0
-
-    @property
-    def link_model(self) -> Model:
-        return Model(self.model, self.gate_error, self.readout_error, self.target_fidelity)
+    link_model: Model
 
     @property
     def random(self) -> tuple[bool, ...]:
@@ -47,22 +36,21 @@ class Settings:
     @property
     def format_version(self) -> int:
         """The oldest format that can hold such a run."""
-        return 1 if self.model == "pure" and self.disorder in LAWS else 2
+        return max(self.link_model.format_version, 1 if self.disorder in LAWS else 2)
 
     def means(self, network: Network) -> np.ndarray:
         """The mean link values: [points, 1], or [1, links] for the network's own."""
         return network.values()[None] if self.lambdas is None else np.array(self.lambdas)[:, None]
 
     def to_json(self) -> dict[str, Any]:
-        fields = asdict(self).items()
-        return {k: v for k, v in fields if self.model != "pure" or k not in MODEL_FIELDS}
+        own = {name: value for name, value in vars(self).items() if name != "link_model"}
+        return own | self.link_model.stored()
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Settings":
-        fields: dict[str, Any] = {
-            k: tuple(v) if isinstance(v, list) else v for k, v in stored.items()
-        }
-        return cls(**fields)
+        own: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in stored.items()}
+        kind = MODELS[own.pop("model", PURE.name)]
+        return cls(link_model=kind(**{name: own.pop(name) for name in kind.checks}), **own)
 
     def differences(self, other: "Settings") -> list[str]:
         """Each setting in which a stored run differs from these, in words."""
@@ -74,13 +62,13 @@ class Settings:
                 return ",".join(map(str, value))
             return {"pairs": "all"}.get(name, "not set") if value is None else str(value)
 
-        own, stored = asdict(self), asdict(other)
-        flags = {"lambdas": "fidelities"} if self.model == "werner" else {}
+        own, stored = ({"model": s.link_model.name} | s.to_json() for s in (self, other))
+        flags = {"lambdas": self.link_model.scale.grid_flag}
         return [
-            f"--{flags.get(name, name).replace('_', '-')} is {shown(name, stored[name])} there "
-            f"and {shown(name, own[name])} here"
-            for name in (own if self.model == other.model else ["model"])
-            if own[name] != stored[name]
+            f"{flags.get(name, '--' + name.replace('_', '-'))} is {shown(name, stored.get(name))} "
+            f"there and {shown(name, own.get(name))} here"
+            for name in (own | stored if own["model"] == stored["model"] else ["model"])
+            if own.get(name) != stored.get(name)
         ]
 
 
@@ -89,11 +77,12 @@ def checked(network: Network, model: Model, **given: Any) -> Settings:
     min_integrity = checks.min_integrity(given["min_integrity"])
     kind = methods.choose(given["method"], network, model, given["samples"], min_integrity)
     has_values = not np.isnan(network.own_values).all() or network.expects_values
-    grid = DEFAULT_GRIDS[model.name] if given["grid"] is None and not has_values else given["grid"]
-    reading = ("--lambdas", checks.schmidt) if model.is_pure else ("--fidelities", checks.fidelity)
+    grid = model.scale.default_grid if given["grid"] is None and not has_values else given["grid"]
     law = given["disorder"]
     settings = Settings(
-        lambdas=None if grid is None else checks.grid(grid, *reading),
+        lambdas=None
+        if grid is None
+        else checks.grid(grid, model.scale.grid_flag, model.scale.check),
         sigmas=checks.several(given["sigmas"], "--sigmas", checks.sigma),
         disorder=OWN if callable(law) else checks.choice(law, "--disorder", LAWS),
         pairs=checks.pair_count(given["pairs"]),
@@ -102,10 +91,7 @@ def checked(network: Network, model: Model, **given: Any) -> Settings:
         samples=int(given["samples"] or kind.sweep_samples(model)),
         seed=checks.seed(given["seed"]),
         min_integrity=min_integrity,
-        model=model.name,
-        target_fidelity=model.target,
-        gate_error=model.gate_error,
-        readout_error=model.readout_error,
+        link_model=model,
     )
     means = settings.means(network)
     if callable(law):

@@ -9,9 +9,9 @@ from itertools import product
 import numpy as np
 import xarray as xr
 
+from jaxperc.engine.models import MODELS, PURE
+from jaxperc.engine.models.base import Measures
 from jaxperc.sweeps.compute import Sums
-from jaxperc.sweeps.measures import MEASURES, Measures
-from jaxperc.sweeps.settings import MODEL_FIELDS
 from jaxperc.sweeps.study import Study
 from jaxperc_topologies.arrays import Floats
 from jaxperc_topologies.errors import printable
@@ -20,7 +20,7 @@ AREA_STEP = 0.1 + 1e-9
 
 
 def measures_of(results: xr.Dataset) -> Measures:
-    return MEASURES[results.attrs.get("model", "pure")]
+    return MODELS[results.attrs.get("model", PURE.name)].measures
 
 
 def _overall(means: Floats, routes: Floats) -> Floats:
@@ -40,7 +40,7 @@ def _standard_error(means: Floats, routes: Floats, squares: Floats, share: Float
 
 def _attributes(study: Study, routes: int, cut_short: int) -> dict[str, str | int | float]:
     settings = study.settings
-    noise = {k: v for k, v in settings.to_json().items() if k in MODEL_FIELDS and v is not None}
+    noise = {k: v for k, v in settings.link_model.stored().items() if v is not None}
     return noise | {
         "format_version": settings.format_version,
         "network": printable(study.network.name),
@@ -95,7 +95,7 @@ def _totals(study: Study, chunks: Iterable[Sums]) -> tuple[Floats, Floats, int]:
 
 def dataset(study: Study, chunks: Iterable[Sums]) -> xr.Dataset:
     """The results of a study, from its chunks in group order."""
-    names, network = MEASURES[study.settings.model], study.network
+    names, network = study.settings.link_model.measures, study.network
     each, overall = (
         ("sigma", "realization", names.axis, "distance"),
         ("sigma", names.axis, "distance"),

@@ -20,7 +20,7 @@ from jaxperc.runtime.files import (
     write_atomically,
 )
 from jaxperc.sweeps.compute import Room, Sums
-from jaxperc.sweeps.measures import MEASURES, SUMS
+from jaxperc.sweeps.measures import SUMS
 from jaxperc.sweeps.study import FORMAT_VERSION, Study
 from jaxperc_topologies.errors import InputError
 
@@ -76,7 +76,7 @@ def matching_study(folder: Path, study: Study) -> Study | None:
     """The run that the folder holds, if any. It is an error if that is another run."""
     stored = read_study(folder)
     if stored is None:
-        figures = MEASURES[study.settings.model].figures
+        figures = study.settings.link_model.measures.figures
         drawn = (f"{name}.{kind}" for name in figures for kind in ("png", "pdf"))
         refuse_to_overwrite(folder, (RESULTS, SUMMARY, CHUNKS, *drawn))
     elif differences := study.differences(stored):

@@ -75,7 +75,7 @@ class Study:
     @property
     def has_marks(self) -> bool:
         """Whether its figures mark the transitions of equal links."""
-        applies = self.method.has_protocols and self.settings.model == "pure"
+        applies = self.method.has_protocols and self.settings.link_model.has_thresholds
         return applies and len(self.grid) > 1 and self.network.links <= MARKED_LINKS
 
     @cached_property
@@ -143,7 +143,7 @@ class Study:
                 np.array(network["schmidt"], float),
                 None if network["positions"] is None else np.array(network["positions"], float),
                 tuple(network["notes"]),
-                model=settings.model,
+                model=settings.link_model.scale.reading,
             ),
             settings,
             stored["realizations"],

@@ -76,7 +76,7 @@ def test_a_protocol_may_be_nested_as_deeply_as_it_is_long():
     program = [link[frozenset((0, 1))]]
     for n in range(1, rungs):
         program += [link[frozenset((n, n + 1))], SWAP, link[frozenset((0, n + 1))], DISTILL]
-    protocol = tidy(network, PURE, program, 0, [])
+    protocol = tidy(network, PURE, program, 0, None)
     value = carry_out(protocol, network, network.own_values, 0, rungs)[-1].value
     assert float(jaxperc.replay(protocol, 0.7)) == pytest.approx(value, abs=1e-6)
     assert jaxperc.threshold(protocol) == pytest.approx(0.5**0.5)

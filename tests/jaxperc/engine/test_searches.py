@@ -149,7 +149,7 @@ def test_a_trunk_that_comes_back_to_a_node_loses_its_loop():
     link = {frozenset(ends): number for number, ends in enumerate(network.ends.tolist())}
     first, *others = (link[frozenset(ends)] for ends in itertools.pairwise([0, 1, 2, 3, 1, 4]))
     program = [first, *(token for other in others for token in (other, SWAP))]
-    assert tidy(network, PURE, program, 0, []).program == (first, others[-1], SWAP)
+    assert tidy(network, PURE, program, 0, None).program == (first, others[-1], SWAP)
 
 
 @pytest.mark.slow

@@ -13,7 +13,7 @@ import jaxperc
 from benchmarks.optimality import small_network
 from examples import cli
 from jaxperc import InputError
-from jaxperc.engine.models import Model
+from jaxperc.engine.models import MODELS
 
 ONE, X, Z = np.eye(2), np.array([[0, 1], [1, 0]]), np.diag([1, -1])
 PAULIS, HADAMARD = (ONE, X, Z, X @ Z), (X + Z) / math.sqrt(2)
@@ -113,7 +113,7 @@ def test_protocols_hold_on_density_matrices_and_meet_the_optimum(seed):
     ],
 )
 def test_both_forms_of_the_rules(first, second, errors, expected):
-    model, a, b = Model("werner", *errors), 1 - first, 1 - second
+    model, a, b = MODELS["werner"](None, *errors), 1 - first, 1 - second
     rules = model.rules(np.float32)
     for series, (left, chance) in (
         (model.series(a, b), model.parallel(a, b)),
