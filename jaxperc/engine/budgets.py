@@ -20,7 +20,7 @@ SWEEP_PACE = 0.012
 STAGE = 400
 """Generations. Longer stages anneal better, and shorter ones share their finds sooner."""
 MOST_ORDERS = 48
-ROUTE_ROUNDS, SWEEP_ROUNDS, SPARSE_ROUNDS = 1 / 16, 1 / 40, 1 / 8
+ROUTE_ROUNDS, SWEEP_ROUNDS, SPARSE_ROUNDS = 1 / 16, 1 / 26, 1 / 10
 """A far pair's later rounds of windows for each sample, and more where short cycles are few."""
 FRESH_SHARE, FIRST_PACE = 0.7, 0.2
 """The growths and the generations in a sweep's first round of windows, for each sample."""

@@ -54,7 +54,7 @@ def _search(
             own, some = own[some.network], some._replace(network=np.arange(batch, dtype=np.int32))
         mine = workers if count <= batch else [workers[first // batch % len(workers)]]
         placed, own = put((tables, own), mine[0])
-        problem = Problem(method.model.rules(), own, some.seed[: len(own)], some)
+        problem = Problem(method.rules(), own, some.seed[: len(own)], some)
         return jax.tree.map(
             np.asarray, solver.staged(placed, problem, Pieces(mine, method.is_quick))
         )

@@ -1,7 +1,8 @@
 """The true optimum of a small network, by enumeration in float64.
 
 Protocols are built up by size. One is kept only if it is the best on exactly its links, and better
-than every protocol on a part of them. Both operations are monotone, so nothing better is lost.
+than every protocol on a part of them. Where both operations are monotone, nothing better
+is lost. In any other model, every protocol that makes a new state is kept.
 """
 
 from dataclasses import dataclass
@@ -25,12 +26,12 @@ BLOCK = 1 << 21
 
 
 class Protocols(NamedTuple):
-    """Each protocol's two nodes, its links as bits, its imperfection, and how it was made."""
+    """Each protocol's two nodes, its links as bits, its state, and how it was made."""
 
     low: Ints
     high: Ints
     links: Ints
-    imperfection: Floats
+    state: Floats
     token: Ints
     left: Ints
     right: Ints
@@ -47,19 +48,40 @@ def _combinations(
     first, second = np.nonzero((known.links[left, None] & known.links[right]) == 0)
     left, right = left[first], right[second]
     one, other = (known.low[side] + known.high[side] - node for side in (left, right))
-    a, b, parallel = known.imperfection[left], known.imperfection[right], one == other
+    parallel = one == other
     other = np.where(parallel, node, other)
-    # A purification keeps the better of its inputs.
-    distilled, _ = model.parallel(np.minimum(a, b), np.maximum(a, b))
-    return Protocols(
-        np.minimum(one, other),
-        np.maximum(one, other),
-        known.links[left] | known.links[right],
-        np.where(parallel, distilled, model.series(a, b)),
-        np.where(parallel, DISTILL, SWAP),
-        left,
-        right,
+    ends = np.minimum(one, other), np.maximum(one, other), known.links[left] | known.links[right]
+
+    def made(which: np.ndarray, token: int, first: np.ndarray, second: np.ndarray) -> Protocols:
+        a, b = known.state[first[which]], known.state[second[which]]
+        state = model.series(a, b) if token == SWAP else model.parallel(a, b)[0]
+        inputs = np.full(len(a), token), first[which], second[which]
+        return Protocols._make((*(field[which] for field in ends), state, *inputs))
+
+    # A monotone purification keeps the better of its inputs.
+    turns = model.left(known.state[right]) < model.left(known.state[left])
+    kept, spent = np.where(turns, right, left), np.where(turns, left, right)
+    both_ways = parallel & (model.order_matters and not model.is_monotone)
+    kinds = (
+        (~parallel, SWAP, left, right),
+        (parallel, DISTILL, kept, spent),
+        (both_ways, DISTILL, spent, kept),
     )
+    return _joined([made(*kind) for kind in kinds])
+
+
+def _distinct(model: Model, new: Protocols, key: np.ndarray, only_best: bool) -> Protocols:
+    """For each key the best protocol, or else one for each state."""
+    flat = new.state.reshape(len(key), -1)
+    mark = (
+        model.left(new.state)
+        if only_best
+        else (flat @ np.sqrt(np.arange(flat.shape[1]) + np.pi)).round(13)
+    )
+    order = np.lexsort((mark, key))
+    is_new = np.diff(key[order], prepend=-1) != 0
+    is_new |= (not only_best) & (np.diff(mark[order], prepend=-1) != 0)
+    return Protocols._make(field[order[is_new]] for field in new)
 
 
 def enumerate_protocols(model: Model, ends: Ints, imperfection: Floats) -> Protocols:
@@ -67,17 +89,22 @@ def enumerate_protocols(model: Model, ends: Ints, imperfection: Floats) -> Proto
     count, nodes = len(ends), np.unique(ends)
     link, sets = np.arange(count), np.arange(1 << count)
     low, high = np.sort(ends, axis=1).T
-    known = Protocols._make((low, high, 1 << link, imperfection, link, link, link))
+    known = Protocols._make((low, high, 1 << link, model.state(imperfection), link, link, link))
 
     def pair_of(some: Protocols) -> np.ndarray:
         first, second = np.searchsorted(nodes, some.low), np.searchsorted(nodes, some.high)
         return second * (second - 1) // 2 + first
 
+    def gaining(new: Protocols) -> Protocols:
+        held, own = within[new.links, pair_of(new)], model.left(new.state)
+        keep = (own < held - TIE) | ((own <= model.goal) & (held > model.goal))
+        return Protocols._make(field[keep] for field in new)
+
     # The best imperfection that each pair can reach within each set of links.
     within = np.full((1 << count, len(nodes) * (len(nodes) - 1) // 2), np.inf)
-    within[known.links, pair_of(known)] = known.imperfection
+    within[known.links, pair_of(known)] = imperfection
     for size in range(2, count + 1):
-        level = sets[np.bitwise_count(sets) == size]
+        level, only_best = sets[np.bitwise_count(sets) == size], model.is_monotone or size == count
         for bit in 1 << link:
             within[level] = np.minimum(within[level], within[level & ~bit])
         sizes, better = np.bitwise_count(known.links), []
@@ -88,20 +115,13 @@ def enumerate_protocols(model: Model, ends: Ints, imperfection: Floats) -> Proto
                 if left.size == 0 or right.size == 0:
                     continue
                 for some in np.array_split(left, 1 + left.size * right.size // BLOCK):
+                    check_stop()
                     new = _combinations(model, known, some, right, node)
-                    held = within[new.links, pair_of(new)]
-                    keep = (new.imperfection < held - TIE) | (
-                        (new.imperfection <= model.goal) & (held > model.goal)
-                    )
-                    better.append(Protocols._make(field[keep] for field in new))
-        if better:
+                    better.append(gaining(new) if only_best else new)
+        if sum(len(new.links) for new in better):
             new = _joined(better)
-            order = np.argsort(new.imperfection, kind="stable")
-            key = (pair_of(new) << count | new.links)[order]
-            new = Protocols._make(
-                field[order[np.unique(key, return_index=True)[1]]] for field in new
-            )
-            within[new.links, pair_of(new)] = new.imperfection
+            new = _distinct(model, new, pair_of(new) << count | new.links, only_best)
+            np.minimum.at(within, (new.links, pair_of(new)), model.left(new.state))
             known = _joined([known, new])
     return known
 
@@ -118,7 +138,7 @@ def best_program(
 ) -> list[int]:
     joins = (known.low == min(source, target)) & (known.high == max(source, target))
     entries = np.flatnonzero(joins & (np.bitwise_count(known.links) <= most_links))
-    values, sizes = known.imperfection[entries], np.bitwise_count(known.links[entries])
+    values, sizes = model.left(known.state[entries]), np.bitwise_count(known.links[entries])
     enough = values <= (values.min() + TIE if values.min() > model.goal else model.goal)
     return _program(known, entries[np.lexsort((values, sizes, ~enough))[0]])
 
@@ -146,7 +166,6 @@ class Enumerating(Solver):
         programs = np.full((len(network), values.shape[1], 2 * MAX_LINKS), EMPTY, np.int32)
         for number in np.unique(network[distance > 0]):
             for point, imperfection in enumerate(values[number, :, : len(ends)].astype(float)):
-                check_stop()
                 known = enumerate_protocols(self.model, ends, imperfection)
                 for task in np.flatnonzero((network == number) & (distance > 0)):
                     best = best_program(

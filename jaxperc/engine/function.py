@@ -210,7 +210,7 @@ class Engine:
         while self._memory and capacity.memory > self._memory:
             capacity = capacity.halved()
         solver, tables, room = self._method.plan(points, capacity, programs)
-        rules = self._model.rules(dtype)
+        rules = self._method.rules(dtype)
         search_with: Callable[..., transforms.Search] = partial(
             transforms.searcher, tables, self._method.graph, self._limits, rules, links=room
         )
@@ -269,11 +269,15 @@ class Engine:
             raise InputError(
                 "This program is empty: its pair has no path, or its input was not valid."
             )
-        if values is None and not self._model.order_matters:
-            values = np.ones(count)
-        if np.shape(values) != (count,):  # type: ignore[arg-type]
+        is_settled = self._method.orders_inputs or not self._model.order_matters
+        if np.shape(values) != (count,) and not (is_settled and values is None):  # type: ignore[arg-type]
             raise InputError(f"`protocol` needs the {count} link values at the program's point.")
         try:
-            return tidy(self._network, self._model, tokens, None, np.asarray(values).tolist())
+            own = (
+                None
+                if values is None or self._method.orders_inputs
+                else np.asarray(values).tolist()
+            )
+            return tidy(self._network, self._model, tokens, None, own)
         except (InvalidProtocol, ValueError) as error:
             raise InputError(f"This is not a program for {self._network.name}: {error}") from None

@@ -6,10 +6,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+from numpy.typing import DTypeLike
+
 from jaxperc.engine.frames import as_graph
 from jaxperc.engine.models import Model
 from jaxperc.runtime.devices import Capacity
 from jaxperc_kernels.batching.shortest import Graph
+from jaxperc_kernels.physics.rules import Rules
 from jaxperc_kernels.search.problem import Solver
 from jaxperc_topologies import tables
 from jaxperc_topologies.network import Network
@@ -82,6 +86,14 @@ class Method(ABC):
     def pace(cls, links: int, farthest: int) -> float:
         """Its speed on a network, as a share of the usual. Zero is a distance that is not known."""
         return min(USUAL_LINKS / links, 1)
+
+    @property
+    def orders_inputs(self) -> bool:
+        """Whether its programs say which input a purification keeps, or leave that to the rules."""
+        return self.is_exhaustive and not self.model.is_monotone
+
+    def rules(self, dtype: DTypeLike = np.float64) -> Rules:
+        return self.model.rules(dtype, self.orders_inputs)
 
     def gain(self, capacity: Capacity) -> int:
         """How many times a core's work to give a device at once."""

@@ -10,7 +10,6 @@ import numpy as np
 
 from jaxperc.engine import calls, differentiable, links, methods
 from jaxperc.engine.disorder import LAWS, Law, drawer
-from jaxperc.engine.models import Model
 from jaxperc.engine.models.base import Scale
 from jaxperc.engine.models.noisy import FIDELITY
 from jaxperc.engine.models.pure import SCHMIDT
@@ -24,7 +23,6 @@ from jaxperc_kernels.search.problem import Found
 from jaxperc_kernels.search.scoring import TIE
 from jaxperc_topologies import distances
 from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.network import Network
 from jaxperc_topologies.sources import Source
 
 R = TypeVar("R", bound=Report)
@@ -34,10 +32,12 @@ FRONTIER_LIMITS = 160
 """The most limits on links that a frontier tries. Beyond that they are spaced out."""
 
 
-def _with_program(blank: R, network: Network, model: Model, program: np.ndarray) -> R:
+def _with_program(blank: R, method: methods.Method, program: np.ndarray) -> R:
+    network, values = method.network, blank.link_values.tolist()
     source, target = network.find_two(blank.source, blank.target)
-    values = blank.link_values.tolist()
-    protocol = tidy(network, model, program, source, values)
+    protocol = tidy(
+        network, method.model, program, source, None if method.orders_inputs else values
+    )
     return blank._with_protocol(protocol, carry_out(protocol, network, values, source, target))
 
 
@@ -72,7 +72,7 @@ def _best(
         limits = _frontier_limits(blank.distance, int(found[0].links.max()))
         found.append(solve(limits, method.frontier_samples(blank.samples, len(limits))))
     programs = [program for some in found for program in np.asarray(some.programs)[:, 0]]
-    routes = _undominated([_with_program(blank, method.network, method.model, p) for p in programs])
+    routes = _undominated([_with_program(blank, method, p) for p in programs])
     notes = blank.notes
     if cut_short := sum(int(some.cut_short.sum()) for some in found):
         notes += (f"{cut_short} samples stopped growing early, at the limit on size or steps.",)

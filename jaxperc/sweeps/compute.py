@@ -175,7 +175,7 @@ class Computer:
         sigmas = np.resize(settings.sigmas, 4 * -(-len(settings.sigmas) // 4))
         places = {s: located(self.study.law, mean, s, self.device) for s in settings.sigmas}
         location = np.stack([places[sigma] for sigma in sigmas])
-        rules = settings.link_model.rules()
+        rules = self.study.method.rules()
         shared = rules, self._tables, np.int64(settings.seed), mean, sigmas, location
         return put(Ensemble._make(shared), self.device)
 

@@ -13,7 +13,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxperc_kernels.batching.lanes import Values, look_up, power_of_two
+from jaxperc_kernels.batching.lanes import Values, look_up, pick, power_of_two
 from jaxperc_kernels.batching.loops import repeat, store, take, varying
 from jaxperc_kernels.physics.rules import Rules, Tally, unentangled
 
@@ -91,6 +91,18 @@ def replay_on_grid(
     start = stack, _beginning(rules, len(programs), stack[0])
     stack, (_, top) = repeat("replay", longest, turn, start)
     return top, stack
+
+
+def replayed_weight(
+    rules: Rules, programs: Programs, weight: Float[Array, "links protocols"]
+) -> Float[Array, "protocols"]:
+    """The weight that squeezed programs truly reach, from the weights of their links."""
+    stack = empty_stack(rules, programs.shape[1] // 2 + 1, (len(programs), 1), weight.dtype)
+
+    def pushed(link: Array) -> Tally:
+        return rules.tally(rules.imperfection(pick(weight, link))[:, None])
+
+    return rules.weight(replay_on_grid(rules, programs, pushed, stack)[0][0][:, 0])
 
 
 def replay(

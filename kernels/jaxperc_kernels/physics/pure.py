@@ -74,6 +74,7 @@ class Pure:
     worst: ClassVar[float] = 1.0
     tally_size: ClassVar[int] = 1
     has_local_strategies: ClassVar[bool] = True
+    weight_is_exact: ClassVar[bool] = True
     goal: ClassVar[float] = 0.0
     goal_weight: ClassVar[float] = 0.0
 
@@ -88,6 +89,9 @@ class Pure:
 
     def weight(self, imperfection: Values) -> Values:
         return weight(imperfection)
+
+    def imperfection(self, weight: Values) -> Values:
+        return imperfection(weight)
 
     def join(self, a: Values, b: Values) -> Values:
         return distill_weights(a, b)

@@ -28,6 +28,8 @@ class Rules(Protocol):
     tally_size: ClassVar[int]
     has_local_strategies: ClassVar[bool]
     """Whether a few short routes can make a hop perfect, which guided walks rely on."""
+    weight_is_exact: ClassVar[bool]
+    """Whether a weight fixes a state. If not, `join` only proposes, and replay judges."""
 
     @property
     def goal(self) -> ArrayLike:
@@ -45,6 +47,9 @@ class Rules(Protocol):
     def parallel(self, a: Tally, b: Tally) -> Tally: ...
 
     def weight(self, imperfection: Values) -> Values: ...
+
+    def imperfection(self, weight: Values) -> Values:
+        """The inverse of `weight`."""
 
     def join(self, a: Values, b: Values) -> Values:
         """The weight of two chains in parallel."""

@@ -36,6 +36,7 @@ class Werner:
     worst: ClassVar[float] = 0.25
     tally_size: ClassVar[int] = 3
     has_local_strategies: ClassVar[bool] = False
+    weight_is_exact: ClassVar[bool] = True
 
     @property
     def _one_misread(self) -> Values:
@@ -83,10 +84,12 @@ class Werner:
     def weight(self, imperfection: Values) -> Values:
         return jnp.minimum(self._toll - jnp.log1p(-imperfection / 0.75), MAX_WEIGHT)
 
+    def imperfection(self, weight: Values) -> Values:
+        return -0.75 * jnp.expm1(jnp.clip(self._toll - weight, -8, 0))
+
     def join(self, a: Values, b: Values) -> Values:
         low, high = jnp.minimum(a, b), jnp.maximum(a, b)
-        kept, spent = (-0.75 * jnp.expm1(jnp.clip(self._toll - w, -8, 0)) for w in (low, high))
-        joined = self.weight(self.purify(kept, spent)[0])
+        joined = self.weight(self.purify(self.imperfection(low), self.imperfection(high))[0])
         return jnp.where(low - self._toll > SEPARABLE, jnp.maximum(joined, low), joined)
 
     def slopes(self, chains: Float[Array, "2 ..."], joined: Values) -> Float[Array, "2 ..."]:

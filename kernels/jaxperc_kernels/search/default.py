@@ -260,10 +260,10 @@ class Growing(Solver):
         guides, goals = tables.hops is not None, problem.goal_weights()
         turns = jnp.ones(len(goals), bool) if problem.briefs is None else problem.briefs.turns
         with jax.enable_x64(False):
-            aims = schedule.Aims(problem.tasks, goals, turns)
+            aims = schedule.Aims(problem.tasks, goals, turns, arena.rules.weight_is_exact)
             samples = schedule.draw(aims, standing, now, self.width, tables.richness, guides)
             begun = starts(arena, tables.hops, samples, self.shape, lanes)
             grown = grow(arena, samples, begun, self.shape, lanes)
             # A sample that fails to undercut a perfect point seldom wins elsewhere.
-            useful = ~samples.perfect | (grown.weight <= samples.jobs.goal)
+            useful = ~samples.perfect | (grown.weight <= samples.jobs.goal) | (not aims.is_exact)
             return grown._replace(links=jnp.where(useful, grown.links, 0))

@@ -18,7 +18,7 @@ from jaxperc_kernels.batching.loops import (
     while_loop,
 )
 from jaxperc_kernels.batching.shortest import FAR, Costs, Graph, follow, relax, way_back
-from jaxperc_kernels.physics.protocol import DISTILL, EMPTY, SWAP, Programs
+from jaxperc_kernels.physics.protocol import DISTILL, EMPTY, SWAP, Programs, replayed_weight
 from jaxperc_kernels.physics.rules import MAX_WEIGHT, Rules
 from jaxperc_kernels.search.problem import Found, Problem, Solver, Tasks, Weights, nothing_found
 from jaxperc_kernels.search.scoring import at_own_points
@@ -79,6 +79,9 @@ def shortest_paths(
         )[1]
         later = bundle.links > 0
         joined = jnp.where(later, rules.join(bundle.weight, path.weight), path.weight)
+        if not rules.weight_is_exact:
+            both = put(path.tokens, 2 * path.links - 2, DISTILL, later & (entry != NONE))
+            joined = replayed_weight(rules, both.T, weight)
         fits = (
             (entry != NONE) & (path.links <= tasks.most_links) & ~(later & (joined > bundle.weight))
         )

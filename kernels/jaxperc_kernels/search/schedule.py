@@ -44,6 +44,8 @@ class Aims(NamedTuple):
     goal: Real
     turns: Mask
     """Whether a sample may grow from the target."""
+    is_exact: bool
+    """Whether a growth can tell by its weight when to stop."""
 
 
 class Round(NamedTuple):
@@ -176,6 +178,17 @@ def draw(
     )
     # At a perfect point, only a cheaper protocol is worth finishing.
     most_links = jnp.where(bare, distance, jnp.where(was_perfect, links - 1, own.most_links))
+    if not aims.is_exact:
+        # Growths stop at sizes around the best so far, and replay says which was right.
+        usual = jnp.where(blind, distance, links)
+        scale = dice.between(
+            *(
+                jnp.select([blind, was_perfect], ends[:2], ends[2])
+                for ends in zip(*tuning.GUESSED_SIZE, strict=True)
+            )
+        )
+        most_links = jnp.clip(jnp.ceil(usual * scale).astype(jnp.int32), distance, most_links)
+        goal = 0 * goal
     turned = turns & dice.chance(0.5)
     source, target = (
         jnp.where(turned, own.target, own.source),

@@ -115,6 +115,12 @@ PERFECT_HEAT, HEAT = 0.01, 0.4
 MENDED_IMPERFECT_SHARE = 0.6
 """On a grid, the share of mends for imperfect points."""
 
+# Models in which a weight does not fix a state.
+GUESSED_SIZE = (1.0, 12.0), (0.45, 1.0), (0.7, 2.2)
+"""A growth's links: at first ÷ the distance, then ÷ those of a best that meets the goal, or not."""
+GUESSED_GOAL = (0.7, 2.2), (0.4, 1.3)
+"""The weight at which a trial of mending stops, ÷ that of a protocol that meets the goal, or not."""
+
 # Series-parallel reduction.
 DROP_TRIALS = 8
 SIZE_PENALTY, DROP_NOISE = 2.0, 6.0

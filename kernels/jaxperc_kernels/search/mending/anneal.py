@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from jaxperc_kernels.batching.dice import Dice
 from jaxperc_kernels.batching.lanes import (
     NONE,
     Index,
@@ -21,11 +22,10 @@ from jaxperc_kernels.batching.lanes import (
 )
 from jaxperc_kernels.batching.loops import repeat
 from jaxperc_kernels.batching.shortest import follow
-from jaxperc_kernels.physics.protocol import DISTILL, Programs, link_counts
+from jaxperc_kernels.physics.protocol import DISTILL, Programs, link_counts, replayed_weight
 from jaxperc_kernels.physics.rules import Rules
 from jaxperc_kernels.search import tuning
 from jaxperc_kernels.search.growth.jobs import Arena, Shape
-from jaxperc_kernels.search.growth.step import Growth
 from jaxperc_kernels.search.growth.tree import (
     Snapshot,
     Tree,
@@ -63,6 +63,8 @@ class Annealing(NamedTuple):
     """One lane for each protocol."""
 
     tree: Tree
+    total: Real
+    """The tree's true weight."""
     strain: Real
     best: Snapshot
     least: Real
@@ -91,9 +93,24 @@ def _rows_of_links(arena: Arena, tree: Tree) -> Int[Array, "padded_links lanes"]
     return put(free, link, rows(len(link)), is_link)
 
 
-def _judged(tried: Growth, trials: Trials, more_strain: Real, warmth: Array) -> Real:
+def _true_total(arena: Arena, tree: Tree, weight: Array) -> Real:
+    if arena.rules.weight_is_exact:
+        return tree.total
+    entries = to_programs(snapshot(tree)).T
+    programs = jnp.where(entries >= 0, follow(arena.graph, entries)[0], entries).T
+    return replayed_weight(arena.rules, programs, weight)
+
+
+def _aimed(rules: Rules, trials: Trials, tree: Tree, total: Real) -> Trials:
+    """Where a tree's weight cannot tell when the goal is met, each trial guesses where to stop."""
+    if rules.weight_is_exact:
+        return trials
+    ends = (jnp.where(total <= trials.goal, *end) for end in zip(*tuning.GUESSED_GOAL, strict=True))
+    return trials._replace(goal=tree.total * Dice(~trials.seed).between(*ends))
+
+
+def _judged(total: Real, used: Index, trials: Trials, more_strain: Real, warmth: Array) -> Real:
     """Each trial's badness, shaken by the heat."""
-    total, used = tried.tree.total, tried.counts.links
     perfect: Mask = total <= trials.goal
     heat = jnp.where(perfect, tuning.PERFECT_HEAT, tuning.HEAT / used)
     luck = warmth * heat * jnp.log(noise(trials.seed, -2) + 1e-6)
@@ -135,23 +152,26 @@ def mend(arena: Arena, mends: Mends, pace: Pace, shape: Shape, trials: int) -> P
         # Lanes run in step, so all are bold in the same generation.
         bold = number % tuning.BOLD_EVERY == tuning.BOLD_EVERY - 1
         own = Trials(own_seed, network, most_links, goal, wanted, own_price, weight, row_of_link)
-        tried = attempt(arena, shape, wide, own, pace.ear_hops, bold)
+        aimed = _aimed(arena.rules, own, wide, widened(state.total))
+        tried = attempt(arena, shape, wide, aimed, pace.ear_hops, bold)
 
-        strain = _strain(arena.rules, tried.tree)
-        judged = _judged(tried, own, strain / widened(state.strain + 1e-9) - 1, warmth)
+        total, used = _true_total(arena, tried.tree, weight), tried.counts.links
+        strain = _strain(arena.rules, tried.tree) if arena.rules.weight_is_exact else total
+        judged = _judged(total, used, own, strain / widened(state.strain + 1e-9) - 1, warmth)
         judged = judged.reshape(count, trials)
         winner = apart(jnp.arange(count) * trials + judged.argmin(axis=1))
-        goes = apart(judged.min(axis=1) <= _badness(tree.total, mends.goal, held, price))
-        tree, strain, held = jax.tree.map(
+        goes = apart(judged.min(axis=1) <= _badness(state.total, mends.goal, held, price))
+        tree, total, strain, held = jax.tree.map(
             lambda new, old: jnp.where(goes, of_lanes(new, winner), old),
-            (tried.tree, strain, tried.counts.links),
-            (tree, state.strain, held),
+            (tried.tree, total, strain, used),
+            (tree, state.total, state.strain, held),
         )
-        state = state._replace(tree=tree, strain=strain)
-        return _remembered(state, _badness(tree.total, mends.goal, held))
+        state = state._replace(tree=tree, total=total, strain=strain)
+        return _remembered(state, _badness(total, mends.goal, held))
 
     tree = from_programs(arena, mends.programs, mends.network, shape.rows)
+    total = _true_total(arena, tree, weight[:, ::trials])
     start = Annealing(
-        tree, jnp.ones(count), snapshot(tree), _badness(tree.total, mends.goal, links)
+        tree, total, jnp.ones(count), snapshot(tree), _badness(total, mends.goal, links)
     )
     return to_programs(repeat("mend", pace.generations, generation, start).best)
