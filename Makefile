@@ -59,6 +59,7 @@ ifdef PUBLISHED
 	$(BIN)/python -m benchmarks.quality $(PUBLISHED) --sigma 0.07 --realizations 24
 endif
 	$(BIN)/python -m benchmarks.optimality
+	$(BIN)/python -m benchmarks.bell
 	$(BIN)/python -m benchmarks.mending $(PARTS)
 
 windows: .venv/installed-dev

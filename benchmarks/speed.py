@@ -158,9 +158,11 @@ def paper() -> Iterator[Check]:
 
 
 def werner() -> Iterator[Check]:
-    pure, noisy = (
-        _steady_rate({}, pairs=2, realizations=48, model=name) for name in ("pure", "werner")
+    pure, noisy, bell = (
+        _steady_rate({}, pairs=2, realizations=48, model=name)
+        for name in ("pure", "werner", "bell")
     )
+    yield bell >= noisy / 3, f"a Bell sweep runs at {bell / noisy:.2f} of a Werner one (target ⅓)"
     yield (
         noisy >= pure / 2,
         (

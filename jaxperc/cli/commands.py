@@ -63,7 +63,7 @@ def route(as_json: bool, **options: Any) -> None:
     help="first:last:count, or a list. By default the network's own values, or else 0.5:1:101.",
 )
 @option(
-    "--fidelities", "--fidelity", "fidelities", metavar="GRID", help="The same, for Werner states."
+    "--fidelities", "--fidelity", "fidelities", metavar="GRID", help="The same, for noisy links."
 )
 @shared.noise
 @option(

@@ -46,11 +46,9 @@ link_values = together(
     ),
     flag("--keep-both-directions", help="Keep opposite rows of a file as two links."),
     option("--copies", default=1, metavar="K", help="Give every link K parallel copies."),
-    option("--model", metavar="pure|werner", help="By default, what the link values are."),
+    option("--model", metavar="pure|werner|bell", help="By default, what the link values are."),
 )
-fidelity = option(
-    "--fidelity", type=float, metavar="X", help="Make every link a Werner state of this fidelity."
-)
+fidelity = option("--fidelity", type=float, metavar="X", help="Give every link this fidelity.")
 noise = together(
     option("--target-fidelity", type=float, metavar="X", help="Reach this with the fewest links."),
     option(
@@ -65,6 +63,7 @@ noise = together(
         metavar="X",
         help="The chance that a measurement reads wrongly.",
     ),
+    option("--error-ratio", metavar="Z:X:Y", help="With --model bell, the links' kinds of error."),
 )
 
 sigma = option(

@@ -1,5 +1,6 @@
 """Open the network that a user names, and settle which link model its options ask for."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
@@ -31,6 +32,7 @@ class LinkKeywords(TypedDict, total=False):
     target_fidelity: float | None
     gate_error: float | None
     readout_error: float | None
+    error_ratio: str | Sequence[float] | None
 
 
 class Opened(NamedTuple):

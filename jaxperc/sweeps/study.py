@@ -21,7 +21,7 @@ from jaxperc.sweeps.settings import Settings
 from jaxperc_topologies.arrays import Floats, Ints
 from jaxperc_topologies.network import Network
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """The newest."""
 MARKED_LINKS = 2000
 

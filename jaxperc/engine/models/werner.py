@@ -49,6 +49,7 @@ class WernerConnections(NamedTuple):
 class WernerModel(NoisyModel):
     name, title, format_version = "werner", "Werner states", 2
     Consumed, Step = Consumed, Step
+    if_missed = ("This model twirls every state. Without that, --model bell may reach it.",)
 
     def keeps_second(self, a: Any, b: Any) -> bool:
         return b < a

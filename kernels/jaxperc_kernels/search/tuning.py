@@ -119,7 +119,7 @@ MENDED_IMPERFECT_SHARE = 0.6
 GUESSED_SIZE = (1.0, 12.0), (0.45, 1.0), (0.7, 2.2)
 """A growth's links: at first ÷ the distance, then ÷ those of a best that meets the goal, or not."""
 GUESSED_GOAL = (0.7, 2.2), (0.4, 1.3)
-"""The weight at which a trial of mending stops, ÷ that of a protocol that meets the goal, or not."""
+"""The weight at which a trial stops, ÷ that of a protocol that meets the goal, or does not."""
 
 # Series-parallel reduction.
 DROP_TRIALS = 8

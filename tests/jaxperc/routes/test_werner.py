@@ -1,9 +1,7 @@
-"""Werner protocols, carried out on density matrices with the gates and measurements written out."""
+"""Werner protocols, carried out on density matrices."""
 
-import itertools
 import json
 import math
-from functools import reduce
 
 import jax
 import numpy as np
@@ -11,72 +9,10 @@ import pytest
 
 import jaxperc
 from benchmarks.optimality import small_network
+from circuits import carried_out
 from examples import cli
 from jaxperc import InputError
 from jaxperc.engine.models import MODELS
-
-ONE, X, Z = np.eye(2), np.array([[0, 1], [1, 0]]), np.diag([1, -1])
-PAULIS, HADAMARD = (ONE, X, Z, X @ Z), (X + Z) / math.sqrt(2)
-BITS = np.diag([1, 0]), np.diag([0, 1])
-BELL = np.outer([1, 0, 0, 1], [1, 0, 0, 1]) / 2
-
-
-def on(**gates):
-    return reduce(np.kron, (gates.get(qubit, ONE) for qubit in "abcd"))
-
-
-def apply(operator, state):
-    return operator @ state @ operator.T
-
-
-def werner(fidelity):
-    return fidelity * BELL + (1 - fidelity) * (np.eye(4) - BELL) / 3
-
-
-def noisy_cnot(state, control, target, error):
-    state = apply(on(**{control: BITS[0]}) + on(**{control: BITS[1], target: X}), state)
-    mixed = sum(apply(on(**{control: p, target: q}), state) for p in PAULIS for q in PAULIS) / 16
-    return (1 - error) * state + error * mixed
-
-
-def read(state, qubit, bit, error):
-    return sum(
-        (1 - error if true == bit else error) * apply(on(**{qubit: BITS[true]}), state)
-        for true in (0, 1)
-    )
-
-
-def swap(first, second, gate, readout):
-    """Pairs a–b and c–d. The node that holds b and c measures them, and d is corrected."""
-    state, result = apply(on(b=HADAMARD), noisy_cnot(np.kron(first, second), "b", "c", gate)), 0
-    for z, x in itertools.product((0, 1), repeat=2):
-        result += apply(
-            on(d=PAULIS[2 * z] @ PAULIS[x]), read(read(state, "b", z, readout), "c", x, readout)
-        )
-    left = np.einsum("abcdebch->adeh", result.reshape([2] * 8)).reshape(4, 4)
-    return werner(np.trace(BELL @ left)), 1.0
-
-
-def purify(kept, spent, gate, readout):
-    """Pairs a–b and c–d. Each node has one qubit of each, and a–b stays if c and d read alike."""
-    state = noisy_cnot(noisy_cnot(np.kron(kept, spent), "a", "c", gate), "b", "d", gate)
-    passed = sum(read(read(state, "c", bit, readout), "d", bit, readout) for bit in (0, 1))
-    left = np.einsum("abcb->ac", passed.reshape(4, 4, 4, 4))
-    return werner(np.trace(BELL @ left) / np.trace(left)), np.trace(left)
-
-
-def carried_out(answer):
-    states = {link["id"]: (werner(link["fidelity"]), 1.0) for link in answer["consumed"]}
-    success = 1.0
-    for step in answer["steps"]:
-        (one, cost), (other, more) = (states.pop(number) for number in step["inputs"])
-        state, chance = {"swap": swap, "purify": purify}[step["op"]](
-            one, other, answer["gate_error"], answer["readout_error"]
-        )
-        states[step["output"]], success = (state, (cost + more) / chance), success * chance
-        assert np.trace(BELL @ state) == pytest.approx(step["fidelity"], abs=1e-10)
-    [(state, cost)] = states.values()
-    return np.trace(BELL @ state), success, cost
 
 
 def noisy_network(seed):
@@ -158,6 +94,7 @@ def test_a_missed_target_is_said_and_no_pure_bound_is_shown():
     )
     text, answer = cli(*arguments).stdout, json.loads(cli(*arguments, "--json").stdout)
     assert "0.95 was not reached" in text
+    assert "--model bell may reach it" in text
     assert "bound" not in text
     assert (answer["reached"], answer.keys() & {"bound", "schmidt", "entanglement"}) == (
         False,
