@@ -29,11 +29,11 @@ def first_chunk(
     network, own = links.opened(name, {"model": model})
     usual: dict[str, Any] = dict.fromkeys(("grid", "distances", "samples", "min_integrity"))
     usual |= {"sigmas": SIGMA, "disorder": "truncated", "pairs": PAIRS, "method": "grow", "seed": 0}
-    study, table = planning.plan(
+    study, draws = planning.plan(
         network, settings.checked(network, own, **usual | given), realizations
     )
     room = chunks.room_for(study, capacity, pairs)
-    chunk = chunks.next_chunk(study, table, np.arange(len(study.groups)), room, pairs or room.pairs)
+    chunk = chunks.next_chunk(study, draws, np.arange(len(study.groups)), room, pairs or room.pairs)
     return Computer(study, devices.select("cpu")[0], room), chunk
 
 

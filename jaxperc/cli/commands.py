@@ -73,6 +73,10 @@ def route(as_json: bool, **options: Any) -> None:
 @option("--realizations", default=10, metavar="R", help="Random networks for each width above 0.")
 @shared.pairs("all")
 @shared.distances
+@option("--pair", nargs=2, multiple=True, metavar="A B", help="Only this pair. Repeat it for more.")
+@option("--random-pairs", type=int, metavar="K", help="Draw K of all pairs, with a path or not.")
+@flag("--redraw", help="Give each realization a new graph of a random family.")
+@shared.ensemble
 @shared.method
 @shared.effort
 @shared.min_integrity

@@ -100,3 +100,13 @@ def pairs(default: str) -> Decorator:
     return option(
         "--pairs", default=default, metavar="all|K", help="All pairs, or K for each distance."
     )
+
+
+ensemble = together(
+    option("--loss", default=0.0, metavar="P", help="The chance that a link is absent."),
+    option(
+        "--convert", default=0.0, metavar="Q", help="The chance that a link is converted first."
+    ),
+    option("--batch", default=1, metavar="B", help="Store B realizations as one."),
+    option("--audit", type=int, metavar="K", help="Search K pairs again, at 16 times the effort."),
+)

@@ -62,7 +62,7 @@ class Objective:
         seed = seeds.kernel_seed(self.seed, salt, slot % len(draws), pair)
         tasks = calls.tasks_of(np.column_stack([slot, self.pairs[pair]]), seed)
         method, values = (
-            Grow(self.network, PURE, samples),
+            Grow(self.network, PURE, samples, links_die=False),
             values.reshape(-1, 1, self.network.links),
         )
         found = calls.search(method, values, tasks, self.workers, BATCH)

@@ -119,13 +119,18 @@ def _hubs_first(network: Network) -> tables.Neighbours:
     return tables.Neighbours(order[far][:, row], link[:, row], np.sort(order[owner]))
 
 
-def atlas(network: Network, with_routes: bool, is_small_world: bool = False) -> Atlas:
+def atlas(
+    network: Network, with_routes: bool, is_small_world: bool = False, room: int = 0
+) -> Atlas:
     """Padded to a few sizes, so that networks share the pieces that read it."""
-    nodes, links = len(network.nodes), max(power_of_two(network.links), LEAST_ATLAS)
+    nodes, links = (
+        len(network.nodes),
+        max(power_of_two(room := max(room, network.links)), LEAST_ATLAS),
+    )
     far, link, owner = _hubs_first(network)
     backward = np.append(network.ends[:, 0], NONE)[link] == far
     arcs = np.where(link < network.links, 2 * link + backward, NONE).T
-    count = max(power_of_two(len(arcs)), links // 2)
+    count = max(power_of_two(nodes + 2 * room // WIDTH), links // 2)
     more, row = np.full(count, NONE), nodes + np.arange(len(owner))
     more[np.where(tables.rank_in_group(owner) == 0, owner, row - 1)] = row
     parts = (

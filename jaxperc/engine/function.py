@@ -12,11 +12,12 @@ from jax.typing import ArrayLike
 from jaxperc.engine import links, methods
 from jaxperc.engine.calls import link_limit
 from jaxperc.engine.disorder import LAWS, Law
-from jaxperc.engine.protocol import InvalidProtocol, Protocol, tidy
+from jaxperc.engine.protocol import InvalidProtocol, Protocol, living, tidy
 from jaxperc.runtime import checks, devices
 from jaxperc.runtime.kernel import Options, compiler_options
 from jaxperc_kernels.batching.lanes import scramble
 from jaxperc_kernels.batching.loops import usual_promotion
+from jaxperc_kernels.physics.disorder import Fates, fated
 from jaxperc_kernels.physics.protocol import DISTILL, EMPTY
 from jaxperc_kernels.search import transforms
 from jaxperc_kernels.search.problem import Found, Tasks
@@ -171,6 +172,35 @@ class Engine:
         return values if mean.ndim else values[0]
 
     @usual_promotion()
+    def convert(self, key: jax.Array, values: ArrayLike, share: ArrayLike) -> jax.Array:
+        """Schmidt values of [links] or [points, links], with a `share` of the links converted.
+
+        Each link is picked with that chance. It then turns perfect with the chance 2(1 − λ), and is
+        otherwise lost. A link has the same two random numbers at every point.
+        """
+        links.require_pure("`convert`", {"model": self._model.name})
+        values, share = self._link_values(values), _array(share, "share")
+        if share.ndim or (_is_known(share) and not 0 <= share <= 1):
+            raise InputError("`share` must be one number from 0 to 1.")
+        link, scale = jnp.arange(len(self.ends)), self._model.scale
+        keys = jnp.broadcast_to(_threefry(_one_key(key)), link.shape)
+        outcome = fated(keys, link, values, Fates(None, share), scale.best, scale.worst)
+        return jnp.where(self._in_range(values) & (share >= 0) & (share <= 1), outcome, jnp.nan)
+
+    def indices(self, names: Any) -> np.ndarray:
+        """The indices of nodes, in the shape of their names: `indices([("Paris", "Rome")])`."""
+        return np.vectorize(self._network.find, [np.int32])(np.asarray(names, object))
+
+    def _link_values(self, values: Any) -> jax.Array:
+        values, count = self._values(values, "Link values"), len(self.ends)
+        if values.ndim not in (1, 2) or values.shape[-1] != count or not values.size:
+            raise InputError(
+                f"Link values must have the shape [{count}] or [points, {count}], "
+                f"not {list(values.shape)}. For more axes, use vmap."
+            )
+        return values
+
+    @usual_promotion()
     def connect(
         self, key: jax.Array, schmidt: ArrayLike, pairs: ArrayLike, *, programs: bool = False
     ) -> Any:
@@ -181,13 +211,10 @@ class Engine:
         fidelities. Derivatives hold the protocols fixed. A traced value out of range makes
         the results at its point NaN, and a traced pair that does not exist makes its own NaN.
         """
-        values, ends = self._values(schmidt, "Link values"), _array(pairs, "Pairs")
-        if values.ndim not in (1, 2) or values.shape[-1] != len(self.ends) or not values.size:
-            raise InputError(
-                f"Link values must have the shape [{len(self.ends)}] or [points, "
-                f"{len(self.ends)}], "
-                f"not {list(values.shape)}. For more axes, use vmap."
-            )
+        values, ends = (
+            self._link_values(schmidt),
+            _array(pairs, "Pairs, which `indices` gives for names,"),
+        )
         if ends.ndim != 2 or ends.shape[1] != 2 or not ends.size or ends.dtype.kind not in "iu":
             raise InputError(
                 "Pairs must be whole node indices of the shape [pairs, 2], "
@@ -256,7 +283,8 @@ class Engine:
         """One of the programs that `connect` returned, for `replay` and `threshold`.
 
         With noisy links and a readout error it matters which input a purification keeps. That is
-        the better one, so the link `values` at the program's point are then needed too.
+        the better one, so the link `values` at the program's point are then needed too. They
+        also take out the links that are dead at that point, if it was found at another.
         """
         tokens, count = np.asarray(program), len(self.ends)
         if (
@@ -273,11 +301,10 @@ class Engine:
         if np.shape(values) != (count,) and not (is_settled and values is None):  # type: ignore[arg-type]
             raise InputError(f"`protocol` needs the {count} link values at the program's point.")
         try:
-            own = (
-                None
-                if values is None or self._method.orders_inputs
-                else np.asarray(values).tolist()
+            own = None if values is None else np.asarray(values).tolist()
+            kept = living(self._model, tokens, own) if own else tokens
+            return tidy(
+                self._network, self._model, kept, None, None if self._method.orders_inputs else own
             )
-            return tidy(self._network, self._model, tokens, None, own)
         except (InvalidProtocol, ValueError) as error:
             raise InputError(f"This is not a program for {self._network.name}: {error}") from None

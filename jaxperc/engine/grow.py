@@ -55,7 +55,7 @@ class Grow(Method):
         """Whether the network is too large for one window."""
         if self.for_route:
             return frames.holding(self.network) is None
-        return self.network.links > frames.MOST_LINKS
+        return self.like is not None or self.network.links > frames.MOST_LINKS
 
     @property
     def lane_links(self) -> int:
@@ -63,7 +63,7 @@ class Grow(Method):
 
     @cached_property
     def _span(self) -> int:
-        return distances.outskirts(distances.adjacency(self.network))[1]
+        return distances.outskirts(distances.adjacency(self.like or self.network))[1]
 
     @property
     def _smallness(self) -> float:
@@ -78,6 +78,8 @@ class Grow(Method):
 
     @cached_property
     def _reduces(self) -> bool:
+        if self.like is not None:
+            return False
         links, gone = self.network.links, self.network.links - self._core
         has_blocks = (
             self.thorough
@@ -134,7 +136,13 @@ class Grow(Method):
         width = budgets.width(self.samples, points)
         return Plan(
             default.Growing(
-                *capacity, keeps_programs, shape, width, mending, self.model.rules().tally_size
+                *capacity,
+                keeps_programs,
+                shape,
+                width,
+                mending,
+                self.model.rules().tally_size,
+                self.links_die and points > 1,
             ),
             default.Tables._make(own),
             links,
@@ -167,7 +175,9 @@ class Grow(Method):
             self.model.rules().has_local_strategies and not 0 < self.farthest <= tuning.NEAR_PAIR
         )
         atlas, network, reducible = (
-            frames.atlas(self.network, is_guided, self._smallness == 1),
+            frames.atlas(
+                self.network, is_guided and not self.like, self._smallness == 1, self.link_room
+            ),
             self.network,
             None,
         )
@@ -179,7 +189,10 @@ class Grow(Method):
         return atlas, reducible, frames.richness(network)
 
     def _cut(self, points: int, capacity: Capacity, keeps_programs: bool) -> Plan:
-        window, (atlas, reducible, richness) = frames.suiting(self.network), self._atlas
+        window, (atlas, reducible, richness) = (
+            frames.suiting(self.like or self.network),
+            self._atlas,
+        )
         inner, farthest = self._inner(window), self.farthest or 2 * self._span
         first, later, count = budgets.for_windows(
             self.samples, points, inner.width, richness, self.thorough
@@ -190,7 +203,9 @@ class Grow(Method):
         each, slots = 2 + self._reduces, int(choosing.most_windows(np.array(reach)))
         tokens = 2 * min(strands.most_links(reach) + reduced, atlas.links)
         has_later = count * max(min(farthest / tuning.FAR_PAIR, 1) ** 2, near_share) > 0.99
-        if farthest <= tuning.NEAR_PAIR and not has_later and not self._reduces:
+        if 0 < self.farthest <= tuning.NEAR_PAIR and not (
+            has_later or self._reduces or self.links_die
+        ):
             each, slots, tokens = 1, 1, inner.tokens
         sizes = rounds.Sizes(window.frame, each, slots, tokens, inner.tokens)
         solver = rounds.Windowed(

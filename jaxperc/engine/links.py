@@ -54,9 +54,9 @@ def _asked_model(given: dict[str, Any]) -> type[Model] | None:
         kind = MODELS[checks.choice(given["model"], "--model", MODELS)]
         asked[kind.scale] = asked.get(kind.scale, [f"--model {kind.name}"])[0], kind
     if len(asked) > 1:
-        (flag, kind), (other, its) = sorted(asked.values(), key=lambda own: own[1].format_version)[
-            :2
-        ]
+        (flag, kind), (other, its) = sorted(
+            asked.values(), key=lambda own: list(MODELS).index(own[1].name)
+        )[:2]
         raise InputError(
             f"{flag} is for {kind.title} and {other} for {its.title}, so use one of them."
         )

@@ -9,12 +9,14 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from jaxperc.engine.frames import as_graph
+from jaxperc.engine.frames import as_graph, framed
 from jaxperc.engine.models import Model
 from jaxperc.runtime.devices import Capacity
+from jaxperc_kernels.batching.lanes import power_of_two
 from jaxperc_kernels.batching.shortest import Graph
 from jaxperc_kernels.physics.rules import Rules
 from jaxperc_kernels.search.problem import Solver
+from jaxperc_kernels.search.windows.cutting import Frame
 from jaxperc_topologies import tables
 from jaxperc_topologies.network import Network
 
@@ -32,6 +34,12 @@ class Plan(NamedTuple):
     """The network's links, and any that pad it."""
 
 
+def _room(usual: int, needed: int) -> int:
+    """Enough for nearly any graph of a family that has this in one, and at least what is needed."""
+    room = int(1.1 * usual + 10 * math.sqrt(usual) + 16)
+    return room * power_of_two(needed / room)
+
+
 @dataclass(frozen=True, eq=False)
 class Method(ABC):
     """One method, for one network and effort."""
@@ -45,6 +53,10 @@ class Method(ABC):
     """Whether it serves one pair, so that a kernel for all networks beats one that fits closely."""
     farthest: int = 0
     """The greatest distance of any pair that it will get, if that is known."""
+    links_die: bool = True
+    """Whether a link that is live at one point can be dead at another that has live links."""
+    like: Network | None = None
+    """Another graph of its family. All that are like one graph share their kernels."""
 
     usual_samples: ClassVar[int] = 1
     most_samples: ClassVar[int] = 1_000_000
@@ -52,6 +64,8 @@ class Method(ABC):
     """Routes that one core finishes in a second or two on a small network at the usual effort."""
     most_gain: ClassVar[int] = 1 << 20
     """The most cores that a GPU can stand in for."""
+    pads: ClassVar[bool] = True
+    """Whether its tables can be padded to those of a `like` graph."""
     has_protocols: ClassVar[bool] = True
     is_exhaustive: ClassVar[bool] = False
     route_parts: ClassVar[int] = 1
@@ -121,11 +135,23 @@ class Method(ABC):
     @property
     def is_quick(self) -> bool:
         """Whether its kernel usually takes longer to compile than to run."""
-        return self.network.links <= QUICK_LINKS
+        return (self.like or self.network).links <= QUICK_LINKS
 
     @cached_property
     def graph(self) -> Graph:
-        return as_graph(tables.neighbours(len(self.network.nodes), self.network.ends))
+        nodes, ends = len(self.network.nodes), self.network.ends
+        if self.like is None:
+            return as_graph(tables.neighbours(nodes, ends))
+        usual = tables.neighbours(nodes, self.like.ends)
+        further = len(tables.neighbours(nodes, ends, width := len(usual.node)).owner)
+        frame = Frame(nodes, width, _room(len(usual.owner), further), self.link_room)
+        return as_graph(framed(self.network, frame))
+
+    @property
+    def link_room(self) -> int:
+        """The links that values are drawn for."""
+        links = self.network.links
+        return _room(self.like.links, links) if self.like and self.pads else links
 
     @abstractmethod
     def plan(self, points: int, capacity: Capacity, keeps_programs: bool) -> Plan: ...

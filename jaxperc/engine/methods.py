@@ -19,6 +19,7 @@ from jaxperc_topologies.network import Network
 class Paper(Method):
     usual_samples = 600
     chunk_routes, most_gain = 202, 4
+    pads = False
     most_samples = 5000
     """Every two samples are tried together, which takes a time in samples²."""
     MAX_NODES, MAX_ROUTE_TABLE = 2500, 10_000_000
@@ -42,18 +43,20 @@ class Paper(Method):
         local, nodes = layout.local_tables(self.network), np.arange(len(self.network.nodes))
         distance = distances.hops_from(distances.adjacency(self.network), nodes).astype(np.int16)
         words, stops = int(local.slot.max()) // 32 + 1, HOPS_PER_DISTANCE * int(distance.max()) + 1
-        solver = paper.Walking(*capacity, keeps_programs, self.samples, words, stops)
+        solver = paper.Walking(
+            *capacity, keeps_programs, self.samples, words, stops, self.links_die
+        )
         return Plan(solver, paper.Tables._make((self.graph, local, distance)), self.network.links)
 
 
 class Paths(Method):
     def plan(self, points: int, capacity: Capacity, keeps_programs: bool) -> Plan:
-        return Plan(paths.Paths(*capacity, keeps_programs), self.graph, self.network.links)
+        return Plan(paths.Paths(*capacity, keeps_programs), self.graph, self.link_room)
 
 
 class Exact(Method):
     chunk_routes, most_gain = 2048, 1
-    is_staged = True
+    is_staged, pads = True, False
     is_exhaustive = True
 
     @classmethod
@@ -79,13 +82,15 @@ class Classical(Method):
     has_protocols = False
 
     @classmethod
+    def cost_in_routes(cls, points: int) -> float:
+        return min(points**2, 128)
+
+    @classmethod
     def route_samples(cls, network: Network, distance: int) -> int:
         return int(np.clip(2e9 // (network.links * (distance + 10)), cls.usual_samples, 65536))
 
     def plan(self, points: int, capacity: Capacity, keeps_programs: bool) -> Plan:
-        return Plan(
-            classical.Classical(*capacity, False, self.samples), self.graph, self.network.links
-        )
+        return Plan(classical.Classical(*capacity, False, self.samples), self.graph, self.link_room)
 
 
 METHODS: dict[str, type[Method]] = {

@@ -140,6 +140,23 @@ def _better_first(model: Model, program: Iterable[int], values: Sequence[float])
     return stack[0][1]
 
 
+def living(model: Model, program: Iterable[int], values: Sequence[float]) -> list[int]:
+    """The program without its dead links, and all that depends on them."""
+    stack: list[list[int]] = []
+    for token in map(int, program):
+        if token >= 0:
+            stack.append([token] * int(values[token] != model.worst))
+        elif token != EMPTY and len(stack) > 1:
+            other, one = stack.pop(), stack[-1]
+            if one and other:
+                one += [*other, token]
+            else:
+                stack[-1] = one + other if token == DISTILL else []
+        elif token != EMPTY:
+            raise InvalidProtocol("An operation lacks an input.")
+    return [token for part in stack for token in part]
+
+
 def tidy(
     network: Network,
     model: Model,

@@ -34,11 +34,11 @@ LABEL_WIDTH = 0.03
 """As a share of the axis."""
 
 
-def _axis(values: xr.Dataset | xr.DataArray) -> str:
+def grid_axis(values: xr.Dataset | xr.DataArray) -> str:
     return next(name for name in AXES if name in values.dims)
 
 
-def _scale(axes: Axes, measure: str) -> None:
+def scale(axes: Axes, measure: str) -> None:
     axes.set_ylabel(LABELS[measure])
     if measure in COUNTS:
         # The margin leaves room for the note on σ.
@@ -66,7 +66,7 @@ def band(
     axes: Axes, mean: xr.DataArray, error: xr.DataArray, colour: object, label: str | None = None
 ) -> None:
     """A curve over λ, with one standard error on either side."""
-    x, marker = mean[_axis(mean)].values, "o" if mean.size < 15 else None
+    x, marker = mean[grid_axis(mean)].values, "o" if mean.size < 15 else None
     y, width = mean.values, error.values
     axes.plot(x, y, color=colour, linewidth=1.3, marker=marker, markersize=3, label=label)
     axes.fill_between(x, y - width, y + width, color=colour, alpha=0.25, linewidth=0)
@@ -95,10 +95,10 @@ def explain_marks(figure: Figure, results: xr.Dataset) -> None:
 
 def frame(axes: Axes, results: xr.Dataset, measure: str, name_thresholds: bool = True) -> None:
     """Label the axes, and mark the thresholds."""
-    grid, label = results[_axis(results)], " ".join(AXES[_axis(results)])
+    grid, label = results[grid_axis(results)], " ".join(AXES[grid_axis(results)])
     label = f"Mean {label}" if (results["sigma"] > 0).any() else label[0].upper() + label[1:]
     axes.set(xlabel=label, xlim=(float(grid.min()), float(grid.max())))
-    _scale(axes, measure)
+    scale(axes, measure)
     axes.tick_params(direction="in", right=True)
     above = {
         "transform": axes.get_xaxis_transform(),
@@ -118,41 +118,54 @@ def by_distance(
     """One panel, from the results at one σ."""
     distances = results["distance"].values.tolist()
     mean, error = results[f"{measure}_mean"], results[f"{measure}_sem"]
-    if results.sizes[_axis(results)] == 1:
+    if results.sizes[grid_axis(results)] == 1:
         axes.errorbar(distances, mean.values[0], error.values[0], color=BLUE, marker="o", capsize=3)
         axes.set_xlabel("Distance d")
-        _scale(axes, measure)
+        scale(axes, measure)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     else:
         for index, colour in enumerate(distance_colours(distances).to_rgba(np.array(distances))):
             band(axes, mean[:, index], error[:, index], colour)
         frame(axes, results, measure, name_thresholds)
     note = f"σ = {float(results['sigma']):g}"
-    if results.sizes[_axis(results)] == 1:
-        note += f", mean {AXES[_axis(results)][1]} = {float(results[_axis(results)][0]):.4g}"
+    if results.sizes[grid_axis(results)] == 1:
+        note += (
+            f", mean {AXES[grid_axis(results)][1]} = {float(results[grid_axis(results)][0]):.4g}"
+        )
     if np.isnan(mean.values).all():
         note += "\nno values" if results.attrs["partial"] else "\nthis method counts no links"
     backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1.5}
-    falls = _axis(results) == "lambda" or measure in COUNTS
+    falls = grid_axis(results) == "lambda" or measure in COUNTS
     x, side = (0.97, "right") if falls else (0.03, "left")
     axes.text(x, 0.94, note, transform=axes.transAxes, ha=side, va="top", bbox=backing)
 
 
-def _empty_panels(results: xr.Dataset) -> tuple[Figure, list[Axes]]:
-    facts, count = results.attrs, results.sizes["sigma"]
+def titled(results: xr.Dataset, rows: int, columns: int) -> Figure:
+    facts = results.attrs
     title = f"{facts['network']}, method {facts['method']}"
     if facts["realizations"] > 1:
         title += f", {facts['realizations']:,} realizations"
     if "target_fidelity" in facts:
         title += f", target {facts['target_fidelity']:g}"
+    title += "".join(
+        f", {name} {facts[name]:g}" for name in ("loss", "convert", "batch") if name in facts
+    )
     if facts["partial"]:
         title += f" (partial: {facts['routes_done'] / facts['routes_planned']:.0%})"
-    columns = min(count, 3)
-    rows = -(-count // columns)
     figure = new_figure(1.6 + 4.8 * columns, 0.4 + 4.2 * rows)
     figure.suptitle(literal(title), fontsize=11)
-    panels = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
-    if results.sizes[_axis(results)] > 1:
+    return figure
+
+
+def for_each_sigma(results: xr.Dataset) -> tuple[Figure, list[Axes]]:
+    count = results.sizes["sigma"]
+    figure = titled(results, *(shape := (-(-count // 3), min(count, 3))))
+    return figure, [figure.add_subplot(*shape, index + 1) for index in range(count)]
+
+
+def _empty_panels(results: xr.Dataset) -> tuple[Figure, list[Axes]]:
+    figure, panels = for_each_sigma(results)
+    if results.sizes[grid_axis(results)] > 1:
         distance_bar(figure, panels, results["distance"].values.tolist())
     explain_marks(figure, results)
     return figure, panels

@@ -13,7 +13,7 @@ from jaxperc.engine.disorder import LAWS, Law, drawer
 from jaxperc.engine.models.base import Scale
 from jaxperc.engine.models.noisy import FIDELITY
 from jaxperc.engine.models.pure import SCHMIDT
-from jaxperc.engine.protocol import carry_out, tidy
+from jaxperc.engine.protocol import carry_out, living, tidy
 from jaxperc.routes.pure import Route
 from jaxperc.routes.report import Report
 from jaxperc.routes.werner import WernerRoute
@@ -35,6 +35,7 @@ FRONTIER_LIMITS = 160
 def _with_program(blank: R, method: methods.Method, program: np.ndarray) -> R:
     network, values = method.network, blank.link_values.tolist()
     source, target = network.find_two(blank.source, blank.target)
+    program = np.array(living(method.model, program, values))
     protocol = tidy(
         network, method.model, program, source, None if method.orders_inputs else values
     )
@@ -144,10 +145,16 @@ def route(
         check_target(plot)
     workers = devices.workers(devices.for_one_pair(device), threads)
     drawn = drawer(Law(law, model.span, net.links), mean[None], sigma, seed, workers[0])(0)
-    hops = distances.hops_from(distances.adjacency(net), a)
+    if dead := int((drawn[0] == model.worst).sum()):
+        level = f"{model.scale.symbol} = {model.worst:g}"
+        note = f"{dead:,} of the links are dead ({level}), and count as absent."
+        net = replace(net, notes=(*net.notes, note))
+    hops = distances.hops_from(distances.adjacency(net, drawn[0] != model.worst), a)
     distance = int(hops[b])
     effort = int(samples or kind.route_samples(net, int(hops.max())))
-    chosen = kind(net, model, effort, thorough=True, for_route=True, farthest=distance)
+    chosen = kind(
+        net, model, effort, thorough=True, for_route=True, farthest=distance, links_die=dead > 0
+    )
 
     def solve(limits: np.ndarray, effort: int) -> Found:
         task_seed = seeds.kernel_seed(seed, np.arange(len(limits)), limits)

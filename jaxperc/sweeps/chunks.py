@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from jaxperc.engine.methods import METHODS
 from jaxperc.runtime.devices import CPU_LANES, FREE_SOME, WITH_PROBLEM, Capacity, is_out_of_memory
 from jaxperc.sweeps import store
-from jaxperc.sweeps.compute import MARKED_POINTS, Chunk, Room, Sums
+from jaxperc.sweeps.compute import MARKED_POINTS, Chunk, Room, Sums, fitting
+from jaxperc.sweeps.draws import Draws
 from jaxperc.sweeps.measures import SUMS
 from jaxperc.sweeps.pools import Pool
 from jaxperc.sweeps.settings import Settings
@@ -19,7 +20,6 @@ from jaxperc.sweeps.study import Study
 from jaxperc_kernels.batching.lanes import power_of_two
 from jaxperc_kernels.search import tuning
 from jaxperc_topologies.network import Network
-from jaxperc_topologies.pairs import PairTable
 
 VALUE_BYTES = 32
 """For each link at each point of a network: its value in the forms that search and replay read."""
@@ -51,7 +51,10 @@ def planned_bytes(study: Study, room: Room) -> int:
 
 def _pairs_wanted(study: Study, capacity: Capacity) -> int:
     """What the device finishes in seconds, or less for a small study, in steps of 4 times."""
-    work, count = study.sizes(study.groups).sum(), pairs_in_time(study.network, study.settings)
+    work, count = (
+        study.routes(study.groups) / len(study.grid),
+        pairs_in_time(study.network, study.settings),
+    )
     most = count * study.method.gain(capacity)
     while count < min(work, most):
         count *= 4
@@ -89,26 +92,29 @@ def room_for(study: Study, capacity: Capacity, pairs: int | None = None) -> Room
 
 
 def next_chunk(
-    study: Study, table: PairTable, missing: NDArray[np.int64], room: Room, pairs: int
+    study: Study, draws: Draws, missing: NDArray[np.int64], room: Room, pairs: int
 ) -> Chunk:
-    """The longest unbroken run of missing groups that fits, and at least one."""
-    index = missing[: room.groups]
-    groups = study.groups[index]
-    networks = np.cumsum((np.diff(groups[:, :2], axis=0, prepend=-1) != 0).any(axis=1))
-    fits = (index - index[0] == np.arange(len(index))) & (networks <= room.networks)
-    groups = groups[: max(np.sum(fits & (np.cumsum(study.sizes(groups)) <= pairs)), 1)]
-    sizes = study.sizes(groups)
-    realization, _, distance, block = np.repeat(groups, sizes, axis=0).T
+    """The longest unbroken run of missing groups that fits, and at least one.
+
+    The groups of one batch share their networks, so they stay together, in however many calls.
+    """
+    index = missing[: max(room.groups, sum(study.drawn))]
+    groups = study.groups[index[index - index[0] == np.arange(len(index))]]
+    together = (groups[:, :2] == groups[0, :2]).all(axis=1).sum() * (study.settings.batch > 1)
+    groups = groups[: max(fitting(study, groups, room, pairs // study.settings.batch), together)]
+    parts = study.unbatched(groups)[0]
+    sizes = study.sizes(parts)
+    realization, _, kind, block = np.repeat(parts, sizes, axis=0).T
     place = (
         block * study.group_size
         + np.arange(len(block))
         - np.repeat(np.cumsum(sizes) - sizes, sizes)
     )
     ends = np.empty((len(block), 2), np.int32)
-    for own in np.unique(distance):
-        here = np.flatnonzero(distance == own)
+    for own in np.unique(kind):
+        here = np.flatnonzero(kind == own)
         realizations, row = np.unique(realization[here], return_inverse=True)
-        ends[here] = table.draws(study.distances[own], realizations)[row, place[here]]
+        ends[here] = draws(own, realizations)[row, place[here]]
     return Chunk(int(index[0]), groups, ends, room)
 
 
@@ -121,7 +127,7 @@ def _smaller(room: Room, study: Study, error: BaseException) -> Room:
 
 def run_chunks(
     study: Study,
-    table: PairTable,
+    draws: Draws,
     missing: NDArray[np.int64],
     pool: Pool,
     most_pairs: int | None,
@@ -138,13 +144,13 @@ def run_chunks(
     room, fits = room_for(study, capacity, most_pairs), store.read_room(folder, capacity)
     while fits and (room.pairs > max(fits[0], study.group_size) or room.capacity.lanes > fits[1]):
         room = room.halved(study.group_size)
-    left = int(study.sizes(study.groups[missing]).sum())
+    left = study.routes(study.groups[missing]) // len(study.grid)
     while len(missing) or running or arrived:
         width, pairs = pool.width(), min(room.pairs, most_pairs or room.pairs)
         while len(missing) and len(running) < width:
             # Near the end chunks shrink, so that workers end together. Tiny ones would waste lanes.
             share = max(-(-left // width), min(pairs // 2, -(-left // (width - len(running)))))
-            chunk = next_chunk(study, table, missing, room, min(pairs, share))
+            chunk = next_chunk(study, draws, missing, room, min(pairs, share))
             missing, left = missing[len(chunk.groups) :], left - len(chunk.pairs)
             running[pool.submit(study, chunk)] = chunk
         while arrived:

@@ -16,12 +16,13 @@ from jaxperc.runtime import seeds
 from jaxperc.runtime.devices import Capacity
 from jaxperc.runtime.kernel import Kernel, put
 from jaxperc.runtime.pieces import Pieces, padded
-from jaxperc.sweeps.measures import terms
+from jaxperc.sweeps.measures import SUMS, terms
 from jaxperc.sweeps.study import Groups, Study
 from jaxperc_kernels.batching.loops import repeat, take
-from jaxperc_kernels.physics.disorder import Undrawn
+from jaxperc_kernels.physics.disorder import Fates, Undrawn, fated
 from jaxperc_kernels.physics.rules import Rules, imperfection_of
 from jaxperc_kernels.search.problem import Found, Problem, Solver, Tasks, solve
+from jaxperc_topologies import distances
 from jaxperc_topologies.arrays import Floats, Ints
 
 MARKED_PAIRS, MARKED_POINTS = 40, range(50, 129)
@@ -43,12 +44,21 @@ class Room(NamedTuple):
         return Room(max(pairs, least_pairs), groups, networks, self.capacity.halved(), False)
 
 
+def fitting(study: Study, groups: Groups, room: Room, pairs: int) -> int:
+    """How many of these fit one call of so many pairs, and at least one."""
+    groups = groups[: room.groups]
+    networks = np.cumsum((np.diff(groups[:, :2], axis=0, prepend=-1) != 0).any(axis=1))
+    return max(
+        int(np.sum((networks <= room.networks) & (np.cumsum(study.sizes(groups)) <= pairs))), 1
+    )
+
+
 class Chunk(NamedTuple):
     first: int
     """The place of its first group among all the study's groups."""
     groups: Groups
     pairs: Ints
-    """[pairs, 2], group after group."""
+    """[pairs, 2], for the unbatched groups one after another."""
     room: Room
 
 
@@ -69,6 +79,7 @@ class Ensemble(NamedTuple):
     mean: Float[Array, "points #links"]
     sigma: Float[Array, "sigmas"]
     location: Float[Array, "sigmas points #links"]
+    fates: Fates
 
 
 class Work(NamedTuple):
@@ -100,13 +111,23 @@ def chunk_problem(
     )
     if lazily:
         undrawn: Any = Undrawn(
-            jax.random.key_data(keys), ensemble.mean, location, sigma, law.span, rules.best
+            jax.random.key_data(keys),
+            ensemble.mean,
+            location,
+            sigma,
+            ensemble.fates,
+            law.span,
+            rules.best,
         )
         return Problem(rules, undrawn, work.network_seed, work.tasks), jnp.array(True)
     values = lax.optimization_barrier(
         jax.vmap(law, (0, None, 0, 0))(keys, ensemble.mean, location, sigma)
     )
     in_range = (values >= law.span[0]) & (values <= law.span[1])
+    link = jnp.tile(jnp.arange(law.links), (len(keys), 1, 1))
+    values = fated(
+        jnp.repeat(keys, law.links), link, values, ensemble.fates, rules.best, rules.worst
+    )
     imperfection = imperfection_of(rules, jnp.where(in_range, values, rules.worst))
     return Problem(rules, imperfection, work.network_seed, work.tasks), in_range.all()
 
@@ -176,15 +197,19 @@ class Computer:
         places = {s: located(self.study.law, mean, s, self.device) for s in settings.sigmas}
         location = np.stack([places[sigma] for sigma in sigmas])
         rules = self.study.method.rules()
-        shared = rules, self._tables, np.int64(settings.seed), mean, sigmas, location
+        fates = Fates._make(np.float64(x) if x else None for x in (settings.loss, settings.convert))
+        shared = rules, self._tables, np.int64(settings.seed), mean, sigmas, location, fates
         return put(Ensemble._make(shared), self.device)
 
     def work(self, chunk: Chunk) -> Work:
+        """For unbatched groups that fit the room."""
         settings, sizes, room = self.study.settings, self.study.sizes(chunk.groups), chunk.room
         is_new = (np.diff(chunk.groups[:, :2], axis=0, prepend=-1) != 0).any(axis=1)
         realization, sigma = chunk.groups[is_new, :2].T
         network = np.repeat(np.cumsum(is_new) - 1, sizes)
         distance = np.repeat(np.array(self.study.distances)[chunk.groups[:, 2]], sizes)
+        if settings.random_pairs or settings.redraw:
+            distance = distances.between(distances.adjacency(self.study.network), chunk.pairs)
         tasks = tasks_of(
             np.column_stack([network, chunk.pairs, distance]),
             seeds.kernel_seed(settings.seed, realization[network], *chunk.pairs.T),
@@ -219,7 +244,30 @@ class Computer:
             np.asarray, stage.call(summed, ensemble.rules, work, found, in_range, kind=kind)
         )
 
+    def _for(self, realization: int) -> "Computer":
+        """The one with this realization's graph."""
+        if not self.study.settings.redraw:
+            return self
+        study = self.study.redrawn(realization)
+        study.method.check(study.network, study.method.model)
+        return Computer(study, self.device, self.room)
+
     def compute(self, chunk: Chunk) -> Sums:
-        sums, cut_short, in_range, _ = self.outcome(self.work(chunk))
-        check_drawn(self.study.law, bool(in_range))
-        return Sums(chunk.first, chunk.groups, sums[: len(chunk.groups)], int(cut_short))
+        study, room, pairs, cut_short = self.study, chunk.room, chunk.pairs, 0
+        parts, owner = study.unbatched(chunk.groups)
+        totals = np.zeros((len(chunk.groups), len(study.grid), SUMS))
+        while len(parts):
+            some = parts[: fitting(study, parts, room, room.pairs)]
+            some = some[some[:, 0] == some[0, 0]] if study.settings.redraw else some
+            computer, count = self._for(int(some[0, 0])), study.sizes(some).sum()
+            sums, cut, in_range, _ = computer.outcome(
+                computer.work(Chunk(0, some, pairs[:count], room))
+            )
+            check_drawn(study.law, bool(in_range))
+            if study.settings.batch == 1:
+                totals[owner[: len(some)]] = sums[: len(some)]
+            else:
+                np.add.at(totals, owner[: len(some)], sums[: len(some)])
+            parts, owner, pairs = parts[len(some) :], owner[len(some) :], pairs[count:]
+            cut_short += int(cut)
+        return Sums(chunk.first, chunk.groups, totals, cut_short)

@@ -30,6 +30,7 @@ def _on_equal_links(study: Study) -> Study:
         samples=USUAL_SAMPLES,
         seed=0,
         min_integrity=None,
+        batch=1,
     )
     return replace(study, settings=settings, own_law=None)
 

@@ -7,15 +7,25 @@ from jaxperc.engine.models import Model
 from jaxperc_kernels.physics.rules import Rules
 from jaxperc_kernels.search.problem import Found
 
-SUMS = 10
-"""The count of routes, of those that meet the goal, the four measures, and their squares."""
+SUMS = 11
+"""The count of routes, of those that meet the goal, the four measures, their squares, and the count
+of routes with a path."""
 
 
 def terms(
     kind: type[Model], rules: Rules, found: Found, distance: Int[Array, "tasks"]
 ) -> Float[Array, "tasks points sums"]:
-    left = found.tally[0]
-    links = jnp.where(found.links > 0, found.links, jnp.nan).astype(left.dtype)
-    values = kind.measured(found.tally, links, distance[:, None])
-    counts = [jnp.ones_like(left), (left <= rules.goal).astype(left.dtype)]
-    return jnp.stack([*counts, *values, *(value**2 for value in values)], axis=-1)
+    left, is_joined = found.tally[0], found.links > 0
+    measured = kind.measured(found.tally, found.links.clip(1).astype(left.dtype), distance[:, None])
+    values = [
+        jnp.where(is_joined | (name not in kind.measures.of_joined), value, 0)
+        for name, value in zip(kind.measures.means, measured, strict=True)
+    ]
+    columns = [
+        jnp.ones_like(left),
+        is_joined & (left <= rules.goal),
+        *values,
+        *(x**2 for x in values),
+        is_joined,
+    ]
+    return jnp.stack(columns, axis=-1, dtype=left.dtype)

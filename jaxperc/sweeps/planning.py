@@ -1,5 +1,6 @@
 """Settle which study a sweep runs, given its settings and what its folder already holds."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -7,42 +8,54 @@ from typing import Any
 import numpy as np
 
 from jaxperc.sweeps import chunks, store
+from jaxperc.sweeps.draws import Draws, population
 from jaxperc.sweeps.settings import Settings
 from jaxperc.sweeps.study import Study
 from jaxperc_topologies.errors import InputError
 from jaxperc_topologies.network import Network
-from jaxperc_topologies.pairs import PairTable, unreachable_pairs
+from jaxperc_topologies.pairs import unreachable_pairs
 
 MAX_CELLS = 50_000_000
-"""σ values × realizations × points × distances. Each takes 48 bytes in the results."""
+"""σ values × units × points × distances. Each takes 56 bytes in the results."""
 MOST_IN_GROUP = 16
 
 
 def plan(
-    network: Network, settings: Settings, realizations: int, law: Any = None
-) -> tuple[Study, PairTable]:
-    table = PairTable(network, settings.distances, settings.pairs, settings.seed)
+    network: Network, settings: Settings, realizations: int, law: Any = None, audit: int = 0
+) -> tuple[Study, Draws]:
+    if realizations % settings.batch:
+        raise InputError(
+            f"--realizations, here {realizations}, must be a multiple of --batch {settings.batch}."
+        )
+    distances, drawn, share, draws = population(network, settings)
     study = Study(
         network,
         settings,
         realizations if any(settings.random) else 1,
-        table.distances,
-        tuple(map(table.drawn, table.distances)),
-        tuple(map(table.share, table.distances)),
+        distances,
+        drawn,
+        share,
         int(np.clip(chunks.pairs_in_time(network, settings), 1, MOST_IN_GROUP)),
-        unreachable_pairs(network),
+        unreachable_pairs(network) if settings.by_distance else 0,
         law if callable(law) else None,
+        audit,
     )
-    if study.realizations > most_realizations(study):
+    if study.realizations > (most := most_realizations(study)):
+        enough = settings.batch * 10 ** math.ceil(math.log10(study.realizations / max(most, 1)))
         raise InputError(
             f"The results would be too large: with this grid, --realizations can be at most "
-            f"{most_realizations(study):,}. Use fewer --lambdas, --sigmas or --distances."
+            f"{most:,}. Store many as one with --batch {enough}, or use fewer --lambdas, --sigmas "
+            "or --distances."
         )
-    return study, table
+    return study, draws
 
 
 def most_realizations(study: Study) -> int:
-    return MAX_CELLS // (len(study.settings.sigmas) * len(study.grid) * len(study.distances))
+    cells = len(study.settings.sigmas) * len(study.grid) * len(study.distances)
+    return min(
+        MAX_CELLS // cells * study.settings.batch,
+        10**9 // study.settings.batch * study.settings.batch,
+    )
 
 
 def resumed(folder: Path, study: Study, may_exceed: bool) -> Study:
@@ -55,5 +68,9 @@ def resumed(folder: Path, study: Study, may_exceed: bool) -> Study:
             f"{study.realizations} here. Ask for at least as many, or choose another --out."
         )
     return replace(
-        stored, realizations=max(stored.realizations, study.realizations), own_law=study.own_law
+        stored,
+        network=replace(stored.network, redraw=study.network.redraw),
+        realizations=max(stored.realizations, study.realizations),
+        own_law=study.own_law,
+        audit=max(stored.audit, study.audit),
     )

@@ -20,8 +20,10 @@ from tqdm import tqdm
 from jaxperc.engine import links
 from jaxperc.runtime import checks, devices
 from jaxperc.runtime.threads import Threads
+from jaxperc.sweeps import audit as auditing
 from jaxperc.sweeps import chunks, store
 from jaxperc.sweeps.compute import Sums
+from jaxperc.sweeps.draws import Draws
 from jaxperc.sweeps.marks import marks
 from jaxperc.sweeps.planning import most_realizations, plan, resumed
 from jaxperc.sweeps.pools import Pool, open_pool
@@ -29,7 +31,6 @@ from jaxperc.sweeps.settings import checked
 from jaxperc.sweeps.store import Marks
 from jaxperc.sweeps.study import Study
 from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.pairs import PairTable
 from jaxperc_topologies.sources import Source
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ FIRST_ESTIMATE = 10
 @dataclass
 class _Run:
     folder: Path
-    table: PairTable
+    draws: Draws
     pool: Pool
     chunk_pairs: int | None
     progress: bool
@@ -79,7 +80,7 @@ class _Run:
 
             chunks.run_chunks(
                 study,
-                self.table,
+                self.draws,
                 missing,
                 self.pool,
                 self.chunk_pairs,
@@ -110,7 +111,18 @@ class _Run:
                 return results
             self.say(f"{state}. Adding more, up to the cap of {cap}.")
             growth = np.clip((worst / target) ** 2, 1.2, 4)
-            study = replace(study, realizations=min(math.ceil(study.realizations * growth), cap))
+            more = math.ceil(study.units * growth) * study.settings.batch
+            study = replace(study, realizations=min(more, cap))
+
+    def audit(self, study: Study, results: "xr.Dataset") -> "xr.Dataset":
+        self.say(
+            f"Auditing {study.audit} pairs, at the usual effort and at {auditing.EFFORT} times."
+        )
+        both, draws = [], auditing.audited(study, self.draws)
+        for name, own in auditing.studies(study).items():
+            (folder := self.folder / store.AUDIT / name).mkdir(parents=True, exist_ok=True)
+            both.append(replace(self, folder=folder, draws=draws).finish(own))
+        return auditing.with_gain(results, both[0], both[1], study.method.model.measures.means[0])
 
 
 def _announcement(study: Study, pool: Pool) -> str:
@@ -123,7 +135,7 @@ def _announcement(study: Study, pool: Pool) -> str:
         f"{len(settings.sigmas)} σ, {study.realizations} realization(s), "
         f"{sum(study.drawn):,} pairs each.",
     ]
-    return "\n".join([*lines, *(f"Note: {note}" for note in network.notes)])
+    return "\n".join([*lines, *(f"Note: {note}" for note in study.notes)])
 
 
 @cache
@@ -153,6 +165,13 @@ def sweep(
     samples: int | None = None,
     seed: int = 0,
     min_integrity: float | None = None,
+    pair: Sequence[Any] | None = None,
+    random_pairs: int | None = None,
+    loss: float = 0.0,
+    convert: float = 0.0,
+    redraw: bool = False,
+    batch: int = 1,
+    audit: int | None = None,
     target_error: float | None = None,
     max_realizations: int = 10_000,
     device: str | None = None,
@@ -170,6 +189,11 @@ def sweep(
     `target_error` adds realizations, up to `max_realizations`, until the standard error of
     connectivity is below it everywhere. `scheduler` is a Dask address or `distributed.Client`.
 
+    `pair` is a list of named pairs, and `random_pairs` how many to draw from all pairs of nodes.
+    `loss` and `convert` are the chances that a link is absent, and that it is converted before the
+    search. `redraw` gives each realization a new graph of a random family. `batch` realizations are
+    stored as one. `audit` pairs are searched again at 16 times the effort.
+
     `disorder` may be a JAX function `law(key, mean, sigma)`, from the links' means to their values.
     It is mapped over the grid with one key. `fidelities` for `lambdas` sweeps noisy links.
     """
@@ -186,6 +210,12 @@ def sweep(
         samples=samples,
         seed=seed,
         min_integrity=min_integrity,
+        pair=pair,
+        random_pairs=random_pairs,
+        loss=loss,
+        convert=convert,
+        redraw=redraw,
+        batch=batch,
     )
     realizations = checks.whole(realizations, "--realizations", 1)
     cap = checks.whole(max_realizations, "--max-realizations", 2)
@@ -193,14 +223,18 @@ def sweep(
         target_error = checks.number(target_error, "--target-error", 1e-9, 1)
         if not any(settings.random):
             raise InputError(
-                "--target-error adds realizations, which needs disorder. Give --sigmas."
+                "--target-error adds realizations, which needs disorder. Give --sigmas or --loss."
             )
-        realizations = min(max(realizations, FIRST_ESTIMATE), cap)
+        if (cap := cap - cap % settings.batch) < 2 * settings.batch:
+            raise InputError("--max-realizations must allow at least two of --batch.")
+        realizations = min(
+            max(-(-realizations // settings.batch), FIRST_ESTIMATE) * settings.batch, cap
+        )
     if chunk_size is not None:
         chunk_size = checks.whole(chunk_size, "--chunk-size", 1)
     if device is not None:
         checks.choice(device, "--device", ("cpu", "gpu"))
-    study, table = plan(net, settings, realizations, disorder)
+    study, draws = plan(net, settings, realizations, disorder, auditing.checked(audit, settings))
 
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
@@ -213,13 +247,15 @@ def sweep(
         if out is not None:
             here = devices.select(device if scheduler is None else "cpu")[0]
             marking = stack.enter_context(Threads(1)).submit(_prepare_saving, study, folder, here)
-        run = _Run(folder, table, pool, chunk_size, progress, marking)
+        run = _Run(folder, draws, pool, chunk_size, progress, marking)
         run.say(_announcement(study, pool))
         try:
             if target_error is None:
                 results = run.finish(study)
             else:
                 results = run.reach(study, target_error, min(cap, most_realizations(study)))
+            if study.audit:
+                results = run.audit(study, results)
             if marking:
                 from jaxperc.sweeps.results import save
 

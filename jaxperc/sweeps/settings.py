@@ -1,6 +1,6 @@
 """Everything that decides a sweep's numbers, apart from how many realizations it has."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,12 @@ from jaxperc.engine import methods
 from jaxperc.engine.disorder import LAWS, OWN, Law, name_of
 from jaxperc.engine.models import MODELS, PURE, Model
 from jaxperc.runtime import checks
+from jaxperc_topologies.errors import InputError
 from jaxperc_topologies.network import Network
+
+
+def _tupled(value: Any) -> Any:
+    return tuple(map(_tupled, value)) if isinstance(value, list) else value
 
 
 @dataclass(frozen=True)
@@ -27,28 +32,44 @@ class Settings:
     seed: int
     min_integrity: float | None
     link_model: Model
+    pair: tuple[tuple[str, str], ...] | None = None
+    """Named pairs, in place of those at each distance."""
+    random_pairs: int | None = None
+    loss: float = 0.0
+    convert: float = 0.0
+    redraw: bool = False
+    batch: int = 1
+
+    @property
+    def by_distance(self) -> bool:
+        return self.pair is None and self.random_pairs is None
 
     @property
     def random(self) -> tuple[bool, ...]:
         """For each σ, whether realizations differ. A user's law may be random at any."""
-        return tuple(sigma > 0 or self.disorder.startswith(OWN) for sigma in self.sigmas)
+        always = any((self.random_pairs, self.loss, self.convert, self.redraw))
+        return tuple(s > 0 or always or self.disorder.startswith(OWN) for s in self.sigmas)
 
     @property
-    def format_version(self) -> int:
-        """The oldest format that can hold such a run."""
-        return max(self.link_model.format_version, 1 if self.disorder in LAWS else 2)
+    def links_die(self) -> bool:
+        """Whether the network that a search sees can lack some of its links."""
+        return self.disorder != "truncated" or self.lambdas is None or self.loss + self.convert > 0
 
     def means(self, network: Network) -> np.ndarray:
         """The mean link values: [points, 1], or [1, links] for the network's own."""
         return network.values()[None] if self.lambdas is None else np.array(self.lambdas)[:, None]
 
     def to_json(self) -> dict[str, Any]:
-        own = {name: value for name, value in vars(self).items() if name != "link_model"}
+        """What has its default is left out, so that a stored run keeps its fingerprint."""
+        usual = {field.name: field.default for field in fields(self)} | {
+            "link_model": self.link_model
+        }
+        own = {name: value for name, value in vars(self).items() if value != usual[name]}
         return own | self.link_model.stored()
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Settings":
-        own: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in stored.items()}
+        own: dict[str, Any] = {name: _tupled(value) for name, value in stored.items()}
         kind = MODELS[own.pop("model", PURE.name)]
         return cls(link_model=kind(**{name: own.pop(name) for name in kind.checks}), **own)
 
@@ -57,7 +78,7 @@ class Settings:
 
         def shown(name: str, value: Any) -> str:
             if isinstance(value, tuple) and len(value) > 6:
-                return f"{len(value)} values from {value[0]:g} to {value[-1]:g}"
+                return f"{len(value)} values from {value[0]} to {value[-1]}"
             if isinstance(value, tuple):
                 return ",".join(map(str, value))
             return {"pairs": "all"}.get(name, "not set") if value is None else str(value)
@@ -70,6 +91,51 @@ class Settings:
             for name in (own | stored if own["model"] == stored["model"] else ["model"])
             if own.get(name) != stored.get(name)
         ]
+
+
+def _named(network: Network, given: Any) -> tuple[tuple[str, str], ...]:
+    names = np.array(given, object)
+    if names.ndim not in (1, 2) or names.shape[-1] != 2:
+        raise InputError(f"--pair takes two nodes, or in Python a list of such pairs, not {given}.")
+    ends = [network.find_two(*pair) for pair in names.reshape(-1, 2)]
+    if len(set(map(frozenset, ends))) < len(ends):
+        raise InputError("--pair names one pair twice.")
+    return tuple((network.nodes[a], network.nodes[b]) for a, b in ends)
+
+
+def _ensemble(network: Network, settings: Settings, given: dict[str, Any]) -> Settings:
+    """With the options that say which pairs there are, and what else is random."""
+    pair, count = given.get("pair"), given.get("random_pairs")
+    settings = replace(
+        settings,
+        pair=None
+        if pair is None or (isinstance(pair, tuple) and not pair)
+        else _named(network, pair),
+        random_pairs=None if count is None else checks.whole(count, "--random-pairs", 1, 10**6),
+        loss=checks.number(given.get("loss", 0), "--loss", 0, 1),
+        convert=checks.number(given.get("convert", 0), "--convert", 0, 1),
+        redraw=bool(given.get("redraw")),
+        batch=checks.whole(given.get("batch", 1), "--batch", 1, 10**6),
+    )
+    choosing = [n for n in ("pair", "random_pairs", "pairs", "distances") if getattr(settings, n)]
+    flags = [f"--{name.replace('_', '-')}" for name in choosing]
+    if len(flags) > 1 and not settings.by_distance:
+        raise InputError(f"{flags[0]} and {flags[1]} each choose the pairs. Use one.")
+    if settings.redraw and network.redraw is None:
+        raise InputError(
+            f"--redraw needs a random family, such as erdos-renyi:100, and {network.name} is none."
+        )
+    if settings.redraw and settings.by_distance:
+        raise InputError(
+            "Distances change with the graph, so --redraw needs --pair or --random-pairs."
+        )
+    if settings.batch > 1 and not any(settings.random):
+        raise InputError(
+            "--batch joins realizations, but nothing is random. Give --sigmas or --loss."
+        )
+    if settings.convert and not settings.link_model.has_thresholds:
+        raise InputError(f"--convert is for pure states, not for {settings.link_model.title}.")
+    return settings
 
 
 def checked(network: Network, model: Model, **given: Any) -> Settings:
@@ -93,7 +159,7 @@ def checked(network: Network, model: Model, **given: Any) -> Settings:
         min_integrity=min_integrity,
         link_model=model,
     )
-    means = settings.means(network)
+    settings, means = _ensemble(network, settings, given), settings.means(network)
     if callable(law):
         return replace(
             settings, disorder=name_of(Law(law, model.span, network.links), means, settings.sigmas)

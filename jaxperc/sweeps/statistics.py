@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Iterator
 from importlib.metadata import version
 from itertools import product
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,15 +13,22 @@ import xarray as xr
 from jaxperc.engine.models import MODELS, PURE
 from jaxperc.engine.models.base import Measures
 from jaxperc.sweeps.compute import Sums
-from jaxperc.sweeps.study import Study
+from jaxperc.sweeps.study import FORMAT_VERSION, Study
 from jaxperc_topologies.arrays import Floats
 from jaxperc_topologies.errors import printable
 
+ENSEMBLE = ("random_pairs", "loss", "convert", "redraw", "batch")
+LOWER_BOUND = "Each value is what a found protocol reaches, and so a lower bound on the best."
 AREA_STEP = 0.1 + 1e-9
 
 
 def measures_of(results: xr.Dataset) -> Measures:
     return MODELS[results.attrs.get("model", PURE.name)].measures
+
+
+def kinds_of(results: xr.Dataset) -> str:
+    """The dimension of the kinds of pair."""
+    return str(results["routes"].dims[-1])
 
 
 def _overall(means: Floats, routes: Floats) -> Floats:
@@ -38,11 +46,14 @@ def _standard_error(means: Floats, routes: Floats, squares: Floats, share: Float
     return np.sqrt(np.where(units > 1, between, np.where(unseen < 1e-12, 0 * mean, within)))
 
 
-def _attributes(study: Study, routes: int, cut_short: int) -> dict[str, str | int | float]:
+def _attributes(study: Study, routes: int, cut_short: int) -> dict[str, Any]:
     settings = study.settings
     noise = {k: v for k, v in settings.link_model.stored().items() if v is not None}
+    noise |= {k: v + 0 for k, v in settings.to_json().items() if k in ENSEMBLE}
+    if study.method.has_protocols and not study.method.is_exhaustive:
+        noise["meaning"] = LOWER_BOUND
     return noise | {
-        "format_version": settings.format_version,
+        "format_version": FORMAT_VERSION,
         "network": printable(study.network.name),
         "disorder": settings.disorder,
         "realizations": study.realizations,
@@ -52,7 +63,7 @@ def _attributes(study: Study, routes: int, cut_short: int) -> dict[str, str | in
         "seed": settings.seed,
         "min_integrity": settings.min_integrity or 0.0,
         "settings": json.dumps(settings.to_json()),
-        "notes": printable("\n".join(study.network.notes)),
+        "notes": printable("\n".join(study.notes)),
         "partial": int(routes < study.routes(study.groups)),
         "routes_done": routes,
         "routes_planned": study.routes(study.groups),
@@ -65,63 +76,99 @@ def _attributes(study: Study, routes: int, cut_short: int) -> dict[str, str | in
 def _over_all_pairs(
     means: Floats, routes: Floats, errors: Floats, weight: Floats
 ) -> tuple[Floats, Floats]:
-    """The mean with each distance weighted by its number of pairs, and its standard error.
+    """The mean with each kind of pair at its weight, and its standard error.
 
-    The distances of one realization share its links, so where there are several realizations the
-    error comes from their own weighted means.
+    The kinds of one unit share its links, so where there are several units the error comes from
+    their own weighted means.
     """
     mean, units = _overall(means, routes), (routes > 0).sum(axis=1)
-    scaled = np.where(routes > 0, (means - mean[:, None]) * routes, 0) / routes.sum(axis=1)[:, None]
-    fewest = units.min(axis=-1)
-    between = ((scaled * weight).sum(axis=-1) ** 2).sum(axis=1) * fewest / (fewest - 1)
-    within = ((errors * weight) ** 2).sum(axis=-1)
-    return (mean * weight).sum(axis=-1), np.sqrt(np.where(fewest > 1, between, within))
+    counts = weight != 0
+
+    def weighted(values: Floats) -> Floats:
+        return np.where(counts, values * weight, 0)
+
+    overall = weighted(mean).sum(axis=-1) / counts.any(axis=-1)
+    scaled = np.where(routes > 0, (means - mean[:, None]) * routes / routes.sum(axis=1)[:, None], 0)
+    fewest = np.where(counts, units, units.max(axis=-1, keepdims=True)).min(axis=-1)
+    between = ((scaled * weight[:, None]).sum(axis=-1) ** 2).sum(axis=1) * fewest / (fewest - 1)
+    within = (weighted(errors) ** 2).sum(axis=-1)
+    return overall, np.sqrt(np.where(fewest > 1, between, within)) + 0 * overall
 
 
 def _totals(study: Study, chunks: Iterable[Sums]) -> tuple[Floats, Floats, int]:
-    """The sums for each realization, the squares over all, and the samples that were cut short."""
-    sigmas, points, distances = len(study.settings.sigmas), len(study.grid), len(study.distances)
-    totals = np.zeros((sigmas, study.realizations, distances, points, 6))
-    squares, cut_short = np.zeros((sigmas, distances, points, 4)), 0
+    """The counts and sums of each unit, the squares over all, and the samples cut short."""
+    sigmas, points, kinds = len(study.settings.sigmas), len(study.grid), len(study.distances)
+    totals = np.zeros((sigmas, study.units, kinds, points, 7))
+    squares, cut_short = np.zeros((sigmas, kinds, points, 4)), 0
     for chunk in chunks:
         cut_short += chunk.cut_short
-        for (realization, sigma, distance, _), sums in zip(
-            chunk.groups.tolist(), chunk.sums, strict=True
-        ):
-            totals[sigma, realization, distance] += sums[:, :6]
-            squares[sigma, distance] += sums[:, 6:]
+        own = chunk.sums[..., [0, 10, 1, 2, 3, 4, 5]]
+        for place, (unit, sigma, kind, _) in enumerate(chunk.groups.tolist()):
+            totals[sigma, unit, kind] += own[place]
+            squares[sigma, kind] += chunk.sums[place, :, 6:10]
     return totals.transpose(4, 0, 1, 3, 2), squares.transpose(3, 0, 2, 1), cut_short
+
+
+def _kinds(study: Study) -> tuple[str, dict[str, Any]]:
+    """The dimension of the kinds of pair, and its coordinates."""
+    if pairs := study.settings.pair:
+        names = np.array([[printable(name) for name in pair] for pair in pairs], object)
+        own = {"source": names[:, 0], "target": names[:, 1], "distance": list(study.distances)}
+        labels = names[:, 0] + " – " + names[:, 1]
+        return "pair", {"pair": labels} | {name: ("pair", value) for name, value in own.items()}
+    if study.settings.random_pairs:
+        return "pairs", {"pairs": np.array(["random"], object)}
+    return "distance", {"distance": list(study.distances)}
+
+
+def _trial_error(study: Study, sums: Floats, squares: Floats, routes: Floats) -> Floats:
+    """Of a mean of chances from one set of trials. For several pairs it is an upper limit."""
+    variance = np.maximum(sums.sum(axis=1) - squares, 0) / routes.sum(axis=1)
+    return np.sqrt(variance / max(study.settings.samples - 1, 1)) * ((routes > 0).sum(axis=1) == 1)
 
 
 def dataset(study: Study, chunks: Iterable[Sums]) -> xr.Dataset:
     """The results of a study, from its chunks in group order."""
-    names, network = study.settings.link_model.measures, study.network
-    each, overall = (
-        ("sigma", "realization", names.axis, "distance"),
-        ("sigma", names.axis, "distance"),
+    names, network, (kind, labels) = (
+        study.settings.link_model.measures,
+        study.network,
+        _kinds(study),
     )
+    each, overall = ("sigma", "realization", names.axis, kind), ("sigma", names.axis, kind)
     totals, squares, cut_short = _totals(study, chunks)
     routes, share = totals[0].copy(), np.array(study.share) / study.drawn
     variables: dict[str, tuple] = {"routes": (each, routes.astype(np.int32))}
+    # Within one batch, nothing tells how its realizations differ.
+    is_lone_batch = ((routes > 0).sum(axis=1) == 1) & (routes.sum(axis=1) > study.drawn)
     with np.errstate(invalid="ignore", divide="ignore"):
         for name, sums, square in zip(
-            (names.share, *names.means), totals[1:], (totals[1].sum(axis=1), *squares), strict=True
+            ("joined", names.share, *names.means),
+            totals[1:],
+            (*totals[1:3].sum(axis=2), *squares),
+            strict=True,
         ):
-            means = np.ascontiguousarray(sums / routes)
-            error = _standard_error(means, routes, square, share)
+            pairs = totals[1] if name in names.of_joined else routes
+            means = np.ascontiguousarray(sums / pairs)
+            error = _standard_error(
+                means, pairs, square, share * routes.sum(axis=1) / pairs.sum(axis=1)
+            )
+            if not study.method.has_protocols and name in names.means:
+                known = 1 if name == names.means[0] else np.nan
+                means, error = (
+                    means * known,
+                    np.hypot(error, _trial_error(study, sums, square, routes)) * known,
+                )
             variables[name] = (each, means)
-            variables[f"{name}_mean"] = (overall, _overall(means, routes))
-            if name != "perfect":
-                variables[f"{name}_sem"] = (overall, error)
+            variables[f"{name}_mean"] = (overall, _overall(means, pairs))
+            variables[f"{name}_sem"] = (overall, np.where(is_lone_batch, np.nan, error))
     variables["link_ends"] = (("link", "end"), network.ends)
     variables[names.own_values] = ("link", network.own_values)
     if network.positions is not None:
         variables["node_position"] = (("node", "axis"), network.positions)
-    coordinates = {
+    coordinates = labels | {
         "sigma": list(study.settings.sigmas),
-        "realization": np.arange(study.realizations),
+        "realization": np.arange(study.units) * study.settings.batch,
         names.axis: study.grid,
-        "distance": list(study.distances),
         "node": np.array([printable(name) for name in network.nodes], object),
     }
     facts = _attributes(study, int(routes.sum()), cut_short)
@@ -129,20 +176,48 @@ def dataset(study: Study, chunks: Iterable[Sums]) -> xr.Dataset:
 
 
 def completed(results: xr.Dataset, study: Study) -> xr.Dataset:
-    """With the means over all swept pairs, which results of an older release lack."""
-    if "pairs_at_distance" in results:
-        return results
-    names, share = measures_of(results), np.array(study.share)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        # How many pairs lie at each distance is not known where they were drawn from a part.
-        pairs = np.where(share > 0, np.round(study.drawn / share), np.nan)
-        more: dict[str, tuple] = {"pairs_at_distance": ("distance", pairs)}
-        for name in names.means:
-            means, routes, errors = (results[key].values for key in (name, "routes", f"{name}_sem"))
-            mean, error = _over_all_pairs(means, routes, errors, pairs / pairs.sum())
-            more[f"{name}_all_pairs_mean"] = (("sigma", names.axis), mean)
-            more[f"{name}_all_pairs_sem"] = (("sigma", names.axis), error)
+    """With the means over all swept pairs, some of which results of an older release lack."""
+    names, routes, more = measures_of(results), results["routes"].values, dict[str, tuple]()
+    # How many pairs lie at each distance is not known where they were drawn from a part.
+    pairs = study.weights * (1 if all(study.share) or not study.settings.by_distance else np.nan)
+    if study.settings.by_distance:
+        more["pairs_at_distance"] = ("distance", pairs)
+    for name in ("joined", names.share, *names.means):
+        if name not in results or f"{name}_all_pairs_mean" in results:
+            continue
+        means, errors = (
+            results[name].values,
+            results.get(f"{name}_sem", results[f"{name}_mean"] * np.nan).values,
+        )
+        own = (
+            routes * np.nan_to_num(results["joined"].values)
+            if name in names.of_joined and "joined" in results
+            else routes
+        )
+        with np.errstate(invalid="ignore", divide="ignore"):
+            weight = pairs * own.sum(axis=1) / routes.sum(axis=1)
+            weight = np.where(weight == 0, 0, weight / weight.sum(axis=-1, keepdims=True))
+            mean, error = _over_all_pairs(means, own, errors, weight)
+        if not study.method.has_protocols:
+            # All pairs of a network have the same trials, so their errors add.
+            error = np.where(
+                (routes > 0).sum(axis=1).min(axis=-1) > 1, error, (errors * weight).sum(axis=-1)
+            )
+        more[f"{name}_all_pairs_mean"] = (("sigma", names.axis), mean)
+        more[f"{name}_all_pairs_sem"] = (("sigma", names.axis), error)
     return results.assign(more)
+
+
+def overall(results: xr.Dataset, name: str) -> xr.DataArray:
+    """The mean over all swept pairs, or over the distances if their weights are not known."""
+    if weighs_pairs(results) and f"{name}_all_pairs_mean" in results:
+        return results[f"{name}_all_pairs_mean"]
+    return results[f"{name}_mean"].mean(kinds_of(results))
+
+
+def weighs_pairs(results: xr.Dataset) -> bool:
+    known = "pairs_at_distance" in results and bool(results["pairs_at_distance"].notnull().all())
+    return (known and not results.attrs["partial"]) or kinds_of(results) != "distance"
 
 
 def area(results: xr.Dataset) -> xr.DataArray | None:
@@ -158,17 +233,18 @@ def area(results: xr.Dataset) -> xr.DataArray | None:
 
 
 def summary(results: xr.Dataset) -> Iterator[list[object]]:
-    """A header, and a row for each σ, grid point and distance. What is not known is left empty."""
+    """A header, and a row for each σ, grid point and kind of pair. What is unknown is empty."""
     names = measures_of(results)
-    overall = "sigma", names.axis, "distance"
+    dimensions = "sigma", names.axis, kinds_of(results)
     columns = {
         "routes": results["routes"].sum("realization"),
         names.share: results[f"{names.share}_mean"],
     }
     for name in names.means:
         columns |= {name: results[f"{name}_mean"], f"{name}_sem": results[f"{name}_sem"]}
-    yield [*overall, *columns]
-    keys = product(*(results[name].values.tolist() for name in overall))
+    columns["joined"] = results["joined_mean"]
+    yield [*dimensions, *columns]
+    keys = product(*(results[name].values.tolist() for name in dimensions))
     cells = zip(*(column.values.ravel().tolist() for column in columns.values()), strict=True)
     for key, row in zip(keys, cells, strict=True):
         yield [*key, *("" if math.isnan(cell) else cell for cell in row)]

@@ -25,7 +25,7 @@ from jaxperc.sweeps.study import FORMAT_VERSION, Study
 from jaxperc_topologies.errors import InputError
 
 RUN, CHUNKS, LOCK, RESULTS, SUMMARY = "run.json", "chunks", ".lock", "results.nc", "summary.csv"
-ROOM = ".room"
+ROOM, AUDIT = ".room", "audit"
 MOST_COMPRESSED = 4 * 2**20
 
 Marks = list[tuple[float, str]]
@@ -77,8 +77,12 @@ def matching_study(folder: Path, study: Study) -> Study | None:
     stored = read_study(folder)
     if stored is None:
         figures = study.settings.link_model.measures.figures
-        drawn = (f"{name}.{kind}" for name in figures for kind in ("png", "pdf"))
-        refuse_to_overwrite(folder, (RESULTS, SUMMARY, CHUNKS, *drawn))
+        drawn = (
+            f"{name}.{kind}"
+            for name in (*figures, "distribution", AUDIT)
+            for kind in ("png", "pdf")
+        )
+        refuse_to_overwrite(folder, (RESULTS, SUMMARY, CHUNKS, AUDIT, *drawn))
     elif differences := study.differences(stored):
         raise InputError(
             f"{folder} holds another run: {'; '.join(differences)}. "
@@ -133,6 +137,9 @@ def _read_chunk(path: Path, study: Study) -> Sums | None:
         NotImplementedError,
     ):
         return None
+    if sums.sums.shape[2:] == (SUMS - 1,):
+        # Formats 1 and 2 took every pair to have a path.
+        sums = sums._replace(sums=np.concatenate([sums.sums, sums.sums[..., :1]], axis=2))
     expected = study.groups[sums.first : sums.first + len(sums.groups)]
     shape = len(expected), len(study.grid), SUMS
     fits = np.array_equal(sums.groups, expected) and sums.sums.shape == shape

@@ -1,13 +1,15 @@
 """A sweep as it is stored: its network, its settings, and how its work is cut into groups.
 
-A group is a few pairs at one distance in one realization, over the whole grid. Its sums are always
-formed in the same order, so no result depends on how groups are packed into chunks.
+Pairs come in *kinds*: those at one distance, one named pair, or random ones. A *unit* is a batch of
+realizations, which by default is one. A *group* is a few pairs of one kind in one unit, over the
+whole grid. Its sums are always formed in the same order, so no result depends on how groups are
+packed into chunks.
 """
 
 import hashlib
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,16 +19,17 @@ from numpy.typing import NDArray
 from jaxperc.engine.disorder import Law
 from jaxperc.engine.method import Method
 from jaxperc.engine.methods import METHODS
+from jaxperc.runtime import seeds
 from jaxperc.sweeps.settings import Settings
+from jaxperc_topologies import tables
 from jaxperc_topologies.arrays import Floats, Ints
 from jaxperc_topologies.network import Network
 
 FORMAT_VERSION = 3
-"""The newest."""
 MARKED_LINKS = 2000
 
 Groups = Ints
-"""[groups, 4]: realization, index of σ, index of the distance, and number within that distance."""
+"""[groups, 4]: unit, index of σ, kind of pair, and number within that kind."""
 
 
 def _nullable(array: Floats | None) -> Any:
@@ -39,32 +42,59 @@ class Study:
     settings: Settings
     realizations: int
     distances: tuple[int, ...]
+    """For each kind of pair. Zero where it has no path, or no one distance."""
     drawn: tuple[int, ...]
-    """For each distance, the pairs in one realization."""
+    """For each kind, the pairs in one realization."""
     share: tuple[float, ...]
-    """For each distance, the share of all its pairs that those are."""
+    """For each kind, the share of all its pairs that those are."""
     group_size: int
     unreachable_pairs: int
     own_law: Callable[..., Any] | None = None
     """A user's disorder law. Only its digest is stored, in the settings."""
+    audit: int = 0
+    """How many pairs are searched again with more effort."""
+    like: Network | None = None
+    """Where `network` is one redrawn graph, the study's own."""
+
+    @property
+    def units(self) -> int:
+        return -(-self.realizations // self.settings.batch)
+
+    @property
+    def weights(self) -> Floats:
+        """How much each kind counts in an overall mean: by its pairs, or equally if unknown."""
+        share = np.array(self.share)
+        return np.round(self.drawn / share) if share.all() else np.ones(len(share))
 
     @property
     def law(self) -> Law:
         kind = self.settings.disorder if self.own_law is None else self.own_law
-        return Law(kind, self.settings.link_model.span, self.network.links)
+        return Law(kind, self.settings.link_model.span, self.method.link_room)
 
     @cached_property
     def method(self) -> Method:
         settings = self.settings
-        kind = METHODS[settings.method]
-        return kind(
-            self.network, settings.link_model, settings.samples, farthest=max(self.distances)
+        return METHODS[settings.method](
+            self.network,
+            settings.link_model,
+            settings.samples,
+            farthest=0 if settings.redraw else max(self.distances),
+            links_die=settings.links_die,
+            like=(self.like or self.network) if settings.redraw else None,
         )
 
     @cached_property
     def grid(self) -> Floats:
         """The grid, or the one mean of the network's own values."""
-        return self.settings.means(self.network).mean(axis=1)
+        return self.settings.means(self.like or self.network).mean(axis=1)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        is_one = self.network.redraw and self.realizations > 1 and not self.settings.redraw
+        note = (
+            "All realizations share one graph of this random family. --redraw gives each its own."
+        )
+        return (*self.network.notes, note) if is_one else self.network.notes
 
     @property
     def is_undrawn(self) -> bool:
@@ -76,6 +106,7 @@ class Study:
     def has_marks(self) -> bool:
         """Whether its figures mark the transitions of equal links."""
         applies = self.method.has_protocols and self.settings.link_model.has_thresholds
+        applies &= self.settings.by_distance and not self.settings.loss + self.settings.convert
         return applies and len(self.grid) > 1 and self.network.links <= MARKED_LINKS
 
     @cached_property
@@ -86,18 +117,34 @@ class Study:
         within = np.stack(
             [distance, np.arange(len(distance)) - (np.cumsum(blocks) - blocks)[distance]], 1
         )
-        grid = np.indices((self.realizations, len(self.settings.sigmas))).reshape(2, -1).T
+        grid = np.indices((self.units, len(self.settings.sigmas))).reshape(2, -1).T
         networks = grid[(grid[:, 0] == 0) | np.array(self.settings.random)[grid[:, 1]]]
         columns = np.repeat(networks, len(within), axis=0), np.tile(within, (len(networks), 1))
         return np.concatenate(columns, axis=1).astype(np.int32)
 
     def sizes(self, groups: Groups) -> NDArray[np.int64]:
-        """The pairs in each group."""
+        """The pairs that each group has in one realization."""
         left = np.array(self.drawn)[groups[:, 2]] - groups[:, 3] * self.group_size
         return np.minimum(left, self.group_size)
 
     def routes(self, groups: Groups) -> int:
-        return int(self.sizes(groups).sum()) * len(self.grid)
+        return int(self.sizes(groups) @ self._members(groups)) * len(self.grid)
+
+    def _members(self, groups: Groups) -> NDArray[np.int64]:
+        return np.where(np.array(self.settings.random)[groups[:, 1]], self.settings.batch, 1)
+
+    def unbatched(self, groups: Groups) -> tuple[Groups, NDArray[np.int64]]:
+        """The groups' parts, each in one realization, by rising realization, and whose they are."""
+        owner = np.repeat(np.arange(len(groups)), self._members(groups))
+        parts = groups[owner]
+        parts[:, 0] = parts[:, 0] * self.settings.batch + tables.rank_in_group(owner)
+        order = np.argsort(parts[:, 0], kind="stable")
+        return parts[order], owner[order]
+
+    def redrawn(self, realization: int) -> "Study":
+        assert self.network.redraw
+        graph = self.network.redraw(int(seeds.derive(self.settings.seed, realization)[0]))
+        return replace(self, network=graph, like=self.network)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -114,7 +161,7 @@ class Study:
     def to_json(self) -> dict[str, Any]:
         network = self.network
         return {
-            "format_version": self.settings.format_version,
+            "format_version": FORMAT_VERSION,
             "settings": self.settings.to_json(),
             "realizations": self.realizations,
             "distances": self.distances,
@@ -122,6 +169,7 @@ class Study:
             "share": self.share,
             "group_size": self.group_size,
             "unreachable_pairs": self.unreachable_pairs,
+            "audit": self.audit,
             "network": {
                 "name": network.name,
                 "nodes": network.nodes,
@@ -152,6 +200,7 @@ class Study:
             tuple(stored["share"]),
             stored["group_size"],
             stored["unreachable_pairs"],
+            audit=stored.get("audit", 0),
         )
 
     def differences(self, stored: "Study") -> list[str]:

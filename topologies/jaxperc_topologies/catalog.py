@@ -4,6 +4,7 @@ import difflib
 import math
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -98,9 +99,10 @@ def _parameters(spec: str, name: str, fields: list[str]) -> dict[str, float]:
     return given
 
 
-def _random(spec: str, name: str, fields: list[str]) -> tuple[int, Drawing]:
+def _random(spec: str, name: str, fields: list[str], draw: int | None) -> tuple[int, Drawing]:
     given = _parameters(spec, name, fields)
     nodes, seed = int(given["nodes"]), int(given.get("seed", 0))
+    seed = seed if draw is None else (seed + 1) << 64 | draw
 
     def require(holds: bool, rule: str) -> None:
         if not holds:
@@ -135,8 +137,11 @@ def _flower(spec: str, given: dict[str, float]) -> ArrayLike:
     return lattices.flower(generation, u, v)
 
 
-def build(spec: str) -> Network:
-    """The built-in network with this name and size. Its links have no values."""
+def build(spec: str, draw: int | None = None) -> Network:
+    """The built-in network with this name and size. Its links have no values.
+
+    `draw` picks another graph of a random family, which may have no links.
+    """
     name, _, rest = spec.lower().replace(" ", "").partition(":")
     fields = re.split("[,:]", rest)
     periodic = name.startswith("periodic-") or fields[-1] == "periodic"
@@ -149,7 +154,7 @@ def build(spec: str) -> Network:
         places, ends = None, _flower(spec, _parameters(spec, name, fields))
         nodes = int(np.max(ends)) + 1
     elif name in PARAMETERS:
-        nodes, (places, ends) = _random(spec, name, fields)
+        nodes, (places, ends) = _random(spec, name, fields, draw)
     else:
         close = difflib.get_close_matches(name, NAMES, n=1)
         raise InputError(
@@ -158,6 +163,8 @@ def build(spec: str) -> Network:
             + f"The built-in networks are {', '.join(NAMES)}, each with a size, as in square:10."
         )
     links = np.array(ends, np.int32).reshape(-1, 2)
-    if len(links) == 0:
+    if len(links) == 0 and draw is None:
         raise InputError(f"{spec} has no links. Make it larger or denser, or try another seed.")
-    return Network(spec, tuple(map(str, range(nodes))), links, np.full(len(links), np.nan), places)
+    redraw = partial(build, spec) if "seed" in PARAMETERS.get(name, ()) else None
+    names, values = tuple(map(str, range(nodes))), np.full(len(links), np.nan)
+    return Network(spec, names, links, values, places, redraw=redraw)

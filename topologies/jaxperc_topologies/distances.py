@@ -8,6 +8,8 @@ from jaxperc_topologies.arrays import Floats, Ints
 from jaxperc_topologies.network import Network
 
 NO_PATH = -1
+TABLE_SIZE = 1 << 22
+"""The most distances that are held at once."""
 
 SMALL_WORLD, BATCH_COST = 40, 6
 """Up to this diameter, 64 searches at once cost about as much as six single ones."""
@@ -15,15 +17,28 @@ DIAMETER_BUDGET = 3e7
 """How many links the search for the diameter may visit in all."""
 
 
-def adjacency(network: Network) -> csr_array:
-    both_ways = np.concatenate([network.ends, network.ends[:, ::-1]]).T
-    return csr_array((np.ones(2 * network.links), both_ways), shape=(len(network.nodes),) * 2)
+def adjacency(network: Network, live: NDArray[np.bool_] | None = None) -> csr_array:
+    ends = network.ends if live is None else network.ends[live]
+    both_ways = np.concatenate([ends, ends[:, ::-1]]).T
+    return csr_array((np.ones(2 * len(ends)), both_ways), shape=(len(network.nodes),) * 2)
 
 
 def hops_from(matrix: csr_array, origins: ArrayLike, **options: object) -> Ints:
     """The distance from each origin to every node, or NO_PATH."""
     hops = csgraph.dijkstra(matrix, indices=origins, unweighted=True, **options)
     return np.where(np.isfinite(hops), hops, NO_PATH).astype(np.int32)
+
+
+def between(matrix: csr_array, pairs: Ints) -> Ints:
+    """The distance of each pair, or zero if it has no path."""
+    (origins, row), found = np.unique(pairs[:, 0], return_inverse=True), np.zeros_like(pairs[:, 0])
+    block = max(TABLE_SIZE // matrix.shape[0], 1)
+    for first in range(0, len(origins), block):
+        here = np.flatnonzero(row // block == first // block)
+        found[here] = hops_from(matrix, origins[first : first + block])[
+            row[here] - first, pairs[here, 1]
+        ]
+    return np.maximum(found, 0)
 
 
 def components(matrix: csr_array) -> Ints:

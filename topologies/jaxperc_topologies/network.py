@@ -1,9 +1,9 @@
 """A network as plain arrays."""
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -37,6 +37,8 @@ class Network:
     """For each label that several nodes share, the names they were given."""
     model: str = "pure"
     """Or "werner", if the values are fidelities."""
+    redraw: "Callable[[int], Network] | None" = None
+    """For a random family: another graph of it, from a seed."""
 
     @property
     def quantity(self) -> str:
@@ -52,7 +54,13 @@ class Network:
             name=f"{self.name} ×{copies}",
             ends=np.repeat(self.ends, copies, axis=0),
             own_values=np.repeat(self.own_values, copies),
+            redraw=self.after_redrawing(partial(Network.with_copies, copies=copies)),
         )
+
+    def after_redrawing(
+        self, change: "Callable[[Network], Network]"
+    ) -> "Callable[[int], Network] | None":
+        return self.redraw and partial(_changed, self.redraw, change)
 
     @property
     def links(self) -> int:
@@ -99,3 +107,9 @@ class Network:
                 f"({names}). {self.advice}"
             )
         return self.own_values
+
+
+def _changed(
+    redraw: Callable[[int], Network], change: Callable[[Network], Network], seed: int
+) -> Network:
+    return change(redraw(seed))

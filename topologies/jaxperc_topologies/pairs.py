@@ -11,8 +11,6 @@ from jaxperc_topologies.choices import choices
 from jaxperc_topologies.errors import InputError, listing
 from jaxperc_topologies.network import Network
 
-TABLE_SIZE = 1 << 22
-"""The most distances that are held at once."""
 MAX_ALL_PAIRS = 20_000_000
 
 Pairs = Ints
@@ -36,7 +34,7 @@ class PairTable:
         self._matrix = hops.adjacency(network)
         self._wanted, self._count, self._seed = wanted, count, seed
         nodes = len(network.nodes)
-        block = max(TABLE_SIZE // nodes, 1)
+        block = max(hops.TABLE_SIZE // nodes, 1)
         self._is_complete = count is None or block >= nodes
         if self._is_complete:
             self._pairs = self._from(np.arange(nodes), block)

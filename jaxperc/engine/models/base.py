@@ -43,6 +43,8 @@ class Measures(NamedTuple):
     figures: tuple[str, ...]
     """The first is the one that `--target-error` goes by."""
     own_values: str
+    of_joined: tuple[str, ...]
+    """The means that are over the pairs with a path alone."""
 
 
 @dataclass(frozen=True)
@@ -56,8 +58,6 @@ class Model(ABC):
     methods: ClassVar[tuple[str, ...]] = ("grow", "paths", "exact")
     checks: ClassVar[Mapping[str, Callable[[Any, str], Any]]] = {}
     """For each option."""
-    format_version: ClassVar[int]
-    """The oldest stored format that can hold its sweeps."""
     sweep_samples: ClassVar[int]
     exact_links: ClassVar[int] = 16
     """The most that `--method exact` takes."""
@@ -94,8 +94,8 @@ class Model(ABC):
         return asdict(self)
 
     def stored(self) -> dict[str, Any]:
-        """Format 1 knew only one model, and does not name it."""
-        return {"model": self.name, **self.options} if self.format_version > 1 else {}
+        """The default model has no options, and goes unnamed."""
+        return {"model": self.name, **self.options} if self.checks else {}
 
     def imperfection(self, value: Any) -> Any:
         best = self.scale.best

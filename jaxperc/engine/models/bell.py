@@ -79,7 +79,7 @@ class BellModel(NoisyModel):
     error_ratio: tuple[float, ...] = (1 / 3,) * 3
     """The shares of Z, X and Y in a link's 1 − F."""
 
-    name, title, format_version = "bell", "Bell-diagonal states", 3
+    name, title = "bell", "Bell-diagonal states"
     sweep_samples, exact_links, is_monotone = 32, 8, False
     Consumed, Step = Consumed, Step
     checks: ClassVar[Mapping[str, Callable[[Any, str], Any]]] = {

@@ -54,6 +54,7 @@ class NoisyModel(Model):
         ("fidelity", "links", "success", "expected_pairs"),
         ("fidelity", "reached", "links", "expected_pairs"),
         "link_own_fidelity",
+        ("links", "success", "expected_pairs"),
     )
     checks: ClassVar[Mapping[str, Callable[[Any, str], Any]]] = {
         "gate_error": partial(checks.number, low=0, high=1),

@@ -65,9 +65,10 @@ class PureModel(Model):
         ("entanglement", "links", "integrity", "connectivity"),
         ("connectivity", "entanglement", "integrity"),
         "link_schmidt",
+        ("links", "integrity"),
     )
     methods = (*Model.methods, "paper", "classical")
-    format_version, sweep_samples, has_thresholds = 1, tuning.USUAL_SAMPLES, True
+    sweep_samples, has_thresholds = tuning.USUAL_SAMPLES, True
     parallel_op, Consumed, Step = "distill", Consumed, Step
 
     def series(self, a: Any, b: Any) -> Any:

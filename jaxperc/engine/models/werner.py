@@ -47,7 +47,7 @@ class WernerConnections(NamedTuple):
 
 @dataclass(frozen=True)
 class WernerModel(NoisyModel):
-    name, title, format_version = "werner", "Werner states", 2
+    name, title = "werner", "Werner states"
     Consumed, Step = Consumed, Step
     if_missed = ("This model twirls every state. Without that, --model bell may reach it.",)
 

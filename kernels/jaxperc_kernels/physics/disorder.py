@@ -6,6 +6,7 @@ every mean. So every link worsens steadily along a grid of means.
 
 from dataclasses import dataclass, field
 from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +20,8 @@ from jaxperc_kernels.batching.roots import root
 Scalar = Float[Array, ""]
 Span = tuple[float, float]
 
+LAST_STREAM = 2**31 - 1
+"""A key is folded with a link's index for its value, and with these for its fates."""
 LEAST_SIGMA = 1e-12
 """Narrower disorder is lost in rounding, and counts as none."""
 TAIL = {"float64": 30.0, "float32": 10.0}
@@ -97,6 +100,31 @@ def clipped(
     return jnp.where(fixed, mean, jnp.clip(raw + shift, low, high))
 
 
+class Fates(NamedTuple):
+    """The chances of what befalls a link before any search. None spares the work."""
+
+    loss: Scalar | None = None
+    conversion: Scalar | None = None
+    """Of being picked. It then turns perfect with a chance of its entanglement, or is lost."""
+
+
+def fated(
+    keys: PRNGKeyArray, link: Array, value: Values, fates: Fates, best: float, worst: float
+) -> Values:
+    """There is a key for each entry of `link`, which broadcasts against the values."""
+
+    def luck(stream: int) -> Array:
+        def one(key: PRNGKeyArray, link: Array) -> Array:
+            return _uniform(jax.random.fold_in(key, LAST_STREAM - stream), link, value.dtype)
+
+        return apart(jax.vmap(one)(keys.ravel(), link.ravel())).reshape(link.shape)
+
+    if fates.conversion is not None:
+        outcome = jnp.where(luck(1) < 2 * (1 - value), best, worst)
+        value = jnp.where(luck(2) < fates.conversion, outcome, value)
+    return value if fates.loss is None else jnp.where(luck(0) < fates.loss, worst, value)
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Undrawn:
@@ -107,6 +135,7 @@ class Undrawn:
     mean: Float[Array, "points #links"]
     location: Float[Array, "networks points #links"]
     sigma: Float[Array, "networks"]
+    fates: Fates
     span: Span = field(metadata={"static": True})
     best: float = field(metadata={"static": True})
 
@@ -131,4 +160,5 @@ def read(values: Array | Undrawn, network: Array, point: Array, link: Array) -> 
         uniform = jax.vmap(partial(_uniform, dtype=values.dtype))(keys, link.ravel())
         uniform = apart(uniform).reshape(link.shape)
         drawn = truncated(uniform, mean, location, values.sigma[network], values.span)
-        return jnp.abs(drawn - values.best)
+        ends = values.best, sum(values.span) - values.best
+        return jnp.abs(fated(keys, link, drawn, values.fates, *ends) - values.best)

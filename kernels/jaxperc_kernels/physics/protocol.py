@@ -15,7 +15,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxperc_kernels.batching.lanes import Values, look_up, pick, power_of_two
 from jaxperc_kernels.batching.loops import repeat, store, take, varying
-from jaxperc_kernels.physics.rules import Rules, Tally, unentangled
+from jaxperc_kernels.physics.rules import Arithmetic, Rules, Tally, unentangled
 
 EMPTY, SWAP, DISTILL = -1, -2, -3
 
@@ -40,13 +40,13 @@ def squeeze(programs: Programs, width: int) -> Programs:
     return empty.at[jnp.arange(len(programs))[:, None], place].set(programs, mode="drop")
 
 
-def empty_stack(rules: Rules, depth: int, shape: tuple[int, int], dtype: np.dtype) -> Tally:
+def empty_stack(rules: Arithmetic, depth: int, shape: tuple[int, int], dtype: np.dtype) -> Tally:
     """Room for `depth` states of [protocols, points]. Half a program's tokens is always enough."""
     return rules.tally(jnp.zeros((depth * shape[0], shape[1]), dtype))
 
 
 def _run(
-    rules: Rules,
+    rules: Arithmetic,
     stack: Tally,
     carried: tuple[Array, Tally],
     token: Int[Array, "protocols"],
@@ -65,14 +65,14 @@ def _run(
     return stack, (height + (token >= 0) - (token < EMPTY), jax.tree.map(after, *options))
 
 
-def _beginning(rules: Rules, protocols: int, like: Array) -> tuple[Array, Tally]:
+def _beginning(rules: Arithmetic, protocols: int, like: Array) -> tuple[Array, Tally]:
     """A program with no links makes no entanglement."""
     nothing = jnp.full((protocols, like.shape[-1]), unentangled(rules), like.dtype)
     return jnp.zeros(protocols, jnp.int32), rules.tally(nothing)
 
 
 def replay_on_grid(
-    rules: Rules,
+    rules: Arithmetic,
     programs: Programs,
     pushed: Callable[[Int[Array, "protocols"]], Tally],
     stack: Tally,
@@ -106,7 +106,7 @@ def replayed_weight(
 
 
 def replay(
-    rules: Rules,
+    rules: Arithmetic,
     programs: Programs,
     links: Float[Array, "protocols links points"],
     depth: int | None = None,

@@ -14,17 +14,32 @@ Tally = tuple[Values, ...]
 """A state's imperfection, and then whatever else its model counts along a protocol."""
 
 
-class Rules(Protocol):
+class Arithmetic(Protocol):
+    """All that a replay needs."""
+
+    @property
+    def best(self) -> float:
+        """The link value of a perfect link."""
+
+    @property
+    def worst(self) -> float:
+        """The link value of an unentangled one, which is *dead*."""
+
+    def tally(self, imperfection: Values) -> Tally:
+        """A link, before any operation."""
+
+    def series(self, a: Tally, b: Tally) -> Tally: ...
+
+    def parallel(self, a: Tally, b: Tally) -> Tally: ...
+
+
+class Rules(Arithmetic, Protocol):
     """A pytree, so that its parameters can change without a new compilation.
 
     A state is given by its *imperfection*, which is zero for a perfect one. Replay works with that,
     in the precision of its input. Searches work in float32 with a *weight*, which adds in series.
     """
 
-    best: ClassVar[float]
-    """The link value of a perfect link."""
-    worst: ClassVar[float]
-    """The link value of an unentangled one."""
     tally_size: ClassVar[int]
     has_local_strategies: ClassVar[bool]
     """Whether a few short routes can make a hop perfect, which guided walks rely on."""
@@ -38,13 +53,6 @@ class Rules(Protocol):
     @property
     def goal_weight(self) -> ArrayLike:
         """A weight at and below which replay is sure to meet the goal."""
-
-    def tally(self, imperfection: Values) -> Tally:
-        """A link, before any operation."""
-
-    def series(self, a: Tally, b: Tally) -> Tally: ...
-
-    def parallel(self, a: Tally, b: Tally) -> Tally: ...
 
     def weight(self, imperfection: Values) -> Values: ...
 
@@ -66,6 +74,6 @@ def value_of(rules: Rules, imperfection: Values) -> Values:
     return rules.best + imperfection if rules.worst > rules.best else rules.best - imperfection
 
 
-def unentangled(rules: Rules) -> float:
+def unentangled(rules: Arithmetic) -> float:
     """The imperfection of a link that is as good as absent."""
     return abs(rules.worst - rules.best)

@@ -20,6 +20,7 @@ from jaxperc_kernels.search.growth.jobs import Arena, Shape
 from jaxperc_kernels.search.growth.starts import starts
 from jaxperc_kernels.search.growth.tree import to_programs
 from jaxperc_kernels.search.mending.anneal import Mends, Pace, mend
+from jaxperc_kernels.search.paths import filled
 from jaxperc_kernels.search.problem import (
     Briefs,
     Found,
@@ -91,6 +92,8 @@ class Growing(Solver):
     """Room for one task's samples in a round."""
     mending: Mending | None
     tally_size: int
+    links_die: bool = False
+    """Whether a link that is live at one point can be dead at another."""
 
     @property
     def tokens(self) -> int:
@@ -101,7 +104,7 @@ class Growing(Solver):
 
     def task_bytes(self, points: int, links: int) -> int:
         sample = 5 * links + 8 * self.shape.rows + 4 * self.tokens + 512
-        sample += points * (16 + 16 * self.tally_size)
+        sample += points * (24 + 16 * self.tally_size)
         return self.width * sample + points * (8 * self.tokens + 64)
 
     def jobs(self, tasks: int, points: int) -> int:
@@ -114,7 +117,7 @@ class Growing(Solver):
         return super().all_bytes(block, points, links) + rest + stack * self._stack_bytes(points)
 
     def _stack_bytes(self, points: int) -> int:
-        return (max(self.tokens // 2, self.shape.rows) + 16) * points * 8 * self.tally_size
+        return (max(self.tokens // 2, self.shape.rows) + 16) * points * (8 * self.tally_size + 4)
 
     def replays(self, lanes: int, points: int) -> int:
         """How many protocols to replay at a time."""
@@ -135,7 +138,9 @@ class Growing(Solver):
         by_link = problem.imperfection.swapaxes(1, 2).reshape(-1, points)
         solve = partial(self._solve, tables, arena, by_link, _mean_link(problem))
         size = max(self.block(points, links), tables.graph.windows)
-        return in_blocks(solve, problem, size, self.tokens * self.keeps_programs)
+        found = in_blocks(solve, problem, size, self.tokens * self.keeps_programs)
+        lanes = self.fitted_lanes(problem.shape[0])
+        return filled(tables.graph, problem, found, lanes) if self.links_die else found
 
     def _solve(
         self, tables: Tables, arena: Arena, by_link: Array, mean_link: Array, problem: Problem
@@ -147,7 +152,7 @@ class Growing(Solver):
         scorer = GridScorer(
             problem, tables.graph, by_link, self.replays(lanes, points), self.tokens, with_programs
         )
-        standing = partial(schedule.standing, problem, guess=take(mean_link, tasks.network))
+        standing, worst = partial(schedule.standing, problem), unentangled(problem.rules)
         reach = jnp.clip(tasks.distance, tuning.USUAL_DISTANCE, tuning.FARTHEST)
         samples = effort.samples * reach // tuning.USUAL_DISTANCE
         if problem.briefs is not None:
@@ -159,7 +164,8 @@ class Growing(Solver):
             )
             most = jnp.where(number == 0, effort.first_round, effort.later_rounds)
             now = Round(first, jnp.minimum(most, samples - first), effort.samples)
-            grown = self._round(tables, arena, problem, standing(found), now, lanes)
+            guess = jnp.where(number == 0, take(mean_link, tasks.network), worst)
+            grown = self._round(tables, arena, problem, standing(found, guess), now, lanes)
             return scorer.offer(
                 found,
                 lambda items: to_programs(take(grown.tree, items)),
@@ -168,7 +174,9 @@ class Growing(Solver):
             )
 
         def stage(number: Array, found: Found) -> Found:
-            programs = self._stage(tables, arena, problem, standing(found), found.programs, number)
+            programs = self._stage(
+                tables, arena, problem, standing(found, worst), found.programs, number
+            )
             links = link_counts(programs)
             return scorer.offer(found, partial(take, programs), links, links < 0)
 

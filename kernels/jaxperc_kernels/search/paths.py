@@ -47,7 +47,7 @@ def shortest_paths(
     source, target, size = tasks.source, tasks.target, len(weight)
     live = weight < MAX_WEIGHT
     units = jnp.where(bare, 0, FAR / 2 / (jnp.where(live, weight, 0).sum(axis=0) + 1e-20))
-    usable = (live | bare) & (rows(size) < size - 1)
+    usable = live & (rows(size) < size - 1)
     cost = jnp.where(usable, (weight * units[None]).astype(jnp.int32) + 1, FAR)
     start = jnp.where(rows(graph.nodes) == target[None], 0, FAR)
 
@@ -103,7 +103,7 @@ def filled_in(
     rules: Rules, graph: Graph, tasks: Tasks, weights: Weights, programs: Programs, first: int
 ) -> Programs:
     """Give empty programs the paths by weight, and failing that those of the fewest links, which
-    any limit on links allows. With `first` = 1 they get the latter at once."""
+    a limit on links allows if it allows any. With `first` = 1 they get the latter at once."""
 
     def attempt(number: Array, programs: Programs) -> Programs:
         empty = programs[:, 0] == EMPTY
@@ -114,29 +114,33 @@ def filled_in(
     return repeat("attempts", 2 - first, attempt, programs)
 
 
+def filled(graph: Graph, problem: Problem, found: Found, lanes: int) -> Found:
+    """With paths at each point that has no protocol, so only a pair that is cut off has none."""
+    (count, points), weights, kept = problem.shape, problem.weights(), found.programs.shape[2]
+    tokens = 2 * problem.imperfection.shape[2]
+
+    def batch(routes: Index, flat: tuple) -> tuple:
+        tasks = take(problem.tasks, routes // points)
+        tasks = tasks._replace(most_links=tasks.most_links.clip(max=(kept or tokens) // 2))
+        row, empty = (
+            tasks.network * points + routes % points,
+            jnp.full((lanes, tokens), EMPTY, jnp.int32),
+        )
+        programs = filled_in(problem.rules, graph, tasks, take(weights, row), empty, 0)
+        tally, links, programs, _ = at_own_points(problem, programs, row, keep=True)
+        programs = jnp.pad(programs, ((0, 0), (0, kept)), constant_values=EMPTY)[:, :kept]
+        return store(flat, routes, (tally, links, programs))
+
+    has_links = take((weights < MAX_WEIGHT).any(axis=1).reshape(-1, points), problem.tasks.network)
+    wanted = (problem.tasks.distance[:, None] > 0) & (found.links == 0) & has_links
+    flat = jax.tree.map(lambda x: x.reshape(count * points, *x.shape[2:]), found[:3])
+    flat = in_batches("routes", batch, flat, wanted.ravel(), lanes)
+    shaped = jax.tree.map(lambda x: x.reshape(count, points, *x.shape[1:]), flat)
+    return Found._make((*shaped, found.cut_short))
+
+
 @dataclass(frozen=True)
 class Paths(Solver):
     def __call__(self, graph: Graph, problem: Problem) -> Found:
-        (count, points), weights = problem.shape, problem.weights()
-        tokens, lanes = 2 * problem.imperfection.shape[2], self.fitted_lanes(count * points)
-
-        def batch(routes: Index, found: Found) -> Found:
-            tasks = take(problem.tasks, routes // points)
-            row, empty = (
-                tasks.network * points + routes % points,
-                jnp.full((lanes, tokens), EMPTY, jnp.int32),
-            )
-            programs = filled_in(problem.rules, graph, tasks, take(weights, row), empty, 0)
-            new = at_own_points(problem, programs, row, self.keeps_programs)
-            return store(found, routes, new._replace(cut_short=None))  # type: ignore[arg-type]
-
-        blank = nothing_found(problem, tokens * self.keeps_programs)
-        flat = jax.tree.map(
-            lambda x: x.reshape(count * points, *x.shape[2:]),
-            blank._replace(cut_short=None),  # type: ignore[arg-type]
-        )
-        flat = in_batches(
-            "routes", batch, flat, jnp.repeat(problem.tasks.distance > 0, points), lanes
-        )
-        shaped = jax.tree.map(lambda x: x.reshape(count, points, *x.shape[1:]), flat)
-        return shaped._replace(cut_short=blank.cut_short)
+        blank = nothing_found(problem, 2 * problem.imperfection.shape[2] * self.keeps_programs)
+        return filled(graph, problem, blank, self.fitted_lanes(self.jobs(*problem.shape)))

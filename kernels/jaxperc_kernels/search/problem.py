@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxperc_kernels.batching.lanes import NONE, Index, look_up, power_of_two
-from jaxperc_kernels.batching.loops import in_batches, queue_order, store, take, while_loop
+from jaxperc_kernels.batching.loops import in_batches, queue_order, repeat, store, take, while_loop
 from jaxperc_kernels.batching.stage import Stage
 from jaxperc_kernels.physics.protocol import EMPTY
 from jaxperc_kernels.physics.rules import MAX_WEIGHT, Rules, Tally, unentangled
@@ -179,33 +179,39 @@ def in_blocks(solve: Callable[[Problem], Found], problem: Problem, size: int, to
     return in_batches("blocks", block, nothing_found(problem, tokens), wanted, size)
 
 
-def point_by_point(
-    solve: Callable[[Tasks, Array], Found], problem: Problem, size: int, tokens: int
+def by_network(
+    solve: Callable[[Index, Found], Found], problem: Problem, size: int, tokens: int
 ) -> Found:
-    """`solve(tasks, point)` for up to `size` tasks of one network. Those to skip come last.
-
-    Its results have no axis of points.
-    """
-    tasks, points = problem.tasks, problem.shape[1]
+    """`solve(items, found)` for up to `size` tasks of one network. NONE pads them."""
+    tasks = problem.tasks
     (order,), ((count,),) = queue_order(tasks.distance > 0, tasks.network)
 
-    def turn(carry: tuple[Array, Array, Found]) -> tuple[Array, Array, Found]:
-        first, point, found = carry
-        place = first + jnp.arange(size, dtype=jnp.int32)
+    def turn(carry: tuple[Array, Found]) -> tuple[Array, Found]:
+        place = carry[0] + jnp.arange(size, dtype=jnp.int32)
         items = look_up(order, place)
         network = look_up(tasks.network, items)
         items = jnp.where((place < count) & (network == network[0]), items, NONE)
-        new = solve(_padded(tasks, items), point)
-        stored = jax.tree.map(
-            lambda old, x: old.at[items, point].set(x, mode="drop", wrap_negative_indices=False),
-            found[:3],
-            new[:3],
-        )
-        onward = jnp.where(point == points - 1, (items != NONE).sum(dtype=jnp.int32), 0)
-        return first + onward, (point + 1) % points, Found._make((*stored, found.cut_short))
+        return carry[0] + (items != NONE).sum(dtype=jnp.int32), solve(items, carry[1])
 
-    start = jnp.int32(0), jnp.int32(0), nothing_found(problem, tokens)
-    return while_loop("points", lambda carry: carry[0] < count, turn, start)[2]
+    start = jnp.int32(0), nothing_found(problem, tokens)
+    return while_loop("networks", lambda carry: carry[0] < count, turn, start)[1]
+
+
+def point_by_point(
+    solve: Callable[[Tasks, Array], Found], problem: Problem, size: int, tokens: int
+) -> Found:
+    """`solve(tasks, point)`, whose results have no axis of points. Tasks to skip come last."""
+
+    def some(items: Index, found: Found) -> Found:
+        def turn(point: Array, old: tuple) -> tuple:
+            def write(whole: Array, new: Array) -> Array:
+                return whole.at[items, point].set(new, mode="drop", wrap_negative_indices=False)
+
+            return jax.tree.map(write, old, solve(_padded(problem.tasks, items), point)[:3])
+
+        return Found._make((*repeat("points", problem.shape[1], turn, found[:3]), found.cut_short))
+
+    return by_network(some, problem, size, tokens)
 
 
 def solve(tables: Any, problem: Problem, *, solver: Solver, links: int) -> Found:

@@ -158,7 +158,7 @@ def draw(
     perfect = (was_perfect & ~dear) | (blind & (2 * place < size) & guides)
     excess = links - 2 * distance
     two_paths = was_perfect & (excess > 0) & (excess <= 2) & dice.chance(tuning.TWO_PATHS)
-    # Sample 0 is a bare shortest path, which every limit on links allows.
+    # Sample 0 is a bare shortest path, which a limit on links allows if it allows any.
     bare = number == 0
     walks = jnp.where(perfect, tuning.GUIDED_AT_PERFECT, tuning.GUIDED_ELSEWHERE) * richness**0.5
     guided = guides & dice.chance(walks) & ~two_paths & ~bare
@@ -173,11 +173,11 @@ def draw(
     brevity = jnp.minimum(tuning.LONG_TRUNK / jnp.maximum(distance, 1), 1)
     style = style._replace(
         toll=jnp.where(bare, 1, style.toll),
-        tolerance=style.tolerance * brevity**1.5,
+        tolerance=jnp.where(bare, 1e9, style.tolerance * brevity**1.5),
         picky=style.picky * brevity**0.5,
     )
     # At a perfect point, only a cheaper protocol is worth finishing.
-    most_links = jnp.where(bare, distance, jnp.where(was_perfect, links - 1, own.most_links))
+    most_links = jnp.where(was_perfect, links - 1, own.most_links)
     if not aims.is_exact:
         # Growths stop at sizes around the best so far, and replay says which was right.
         usual = jnp.where(blind, distance, links)
@@ -187,7 +187,8 @@ def draw(
                 for ends in zip(*tuning.GUESSED_SIZE, strict=True)
             )
         )
-        most_links = jnp.clip(jnp.ceil(usual * scale).astype(jnp.int32), distance, most_links)
+        guess = jnp.clip(jnp.ceil(usual * scale).astype(jnp.int32), distance, most_links)
+        most_links = jnp.where(bare, most_links, guess)
         goal = 0 * goal
     turned = turns & dice.chance(0.5)
     source, target = (
@@ -198,12 +199,11 @@ def draw(
     return Samples(
         wanted=(place < size) & (distance > 0) & take(needy, task),
         perfect=was_perfect,
-        bare=bare,
         target=target,
         penalty=guided * _drawn(dice, tuning.PENALTY, perfect, wild),
         trusting=was_perfect & ~wild,
         paths=paths,
         wander=_drawn(dice, tuning.WANDER, perfect, wild),
-        toil=jnp.minimum(most_links, toil),
+        toil=jnp.where(bare, distance, jnp.minimum(most_links, toil)),
         jobs=Jobs(seed, own.network * wanted.shape[1] + point, source, most_links, goal, style),
     )

@@ -12,14 +12,14 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxperc_kernels.batching.lanes import Index, look_up, rows
 from jaxperc_kernels.batching.loops import in_batches, repeat, single, store, take
 from jaxperc_kernels.batching.shortest import Graph
+from jaxperc_kernels.physics.living import Living
 from jaxperc_kernels.physics.protocol import (
     EMPTY,
     Programs,
     empty_stack,
-    link_counts,
     replay_on_grid,
 )
-from jaxperc_kernels.physics.rules import Tally
+from jaxperc_kernels.physics.rules import Tally, unentangled
 from jaxperc_kernels.search.problem import NO_LIMIT, Found, Problem
 
 TIE = 1e-14
@@ -31,7 +31,7 @@ def _links(
     problem: Problem, table: Float[Array, "links points"], first: Index
 ) -> Callable[[Index], Tally]:
     """The table may stack several networks: a program's link 0 is in its row `first`."""
-    return lambda token: problem.rules.tally(look_up(table, first + token))
+    return lambda token: Living(problem.rules).tally(look_up(table, first + token))
 
 
 def at_own_points(
@@ -44,25 +44,21 @@ def at_own_points(
     else:
         table = problem.imperfection.reshape(-1, links)[row].reshape(-1, 1)
         first_link = jnp.arange(len(row), dtype=jnp.int32) * links
-    stack = empty_stack(problem.rules, programs.shape[1] // 2 + 1, (len(row), 1), table.dtype)
-    tally, _ = replay_on_grid(problem.rules, programs, _links(problem, table, first_link), stack)
-    return Found(
-        tuple(value[:, 0] for value in tally),
-        link_counts(programs),
-        programs if keep else programs[:, :0],
-        jnp.zeros_like(row),
-    )
+    rules = Living(problem.rules)
+    stack = empty_stack(rules, programs.shape[1] // 2 + 1, (len(row), 1), table.dtype)
+    tally, _ = replay_on_grid(rules, programs, _links(problem, table, first_link), stack)
+    tally, used = rules.outcome(tuple(value[:, 0] for value in tally))
+    programs = jnp.where(used[:, None] > 0, programs, EMPTY)
+    return Found(tally, used, programs if keep else programs[:, :0], jnp.zeros_like(row))
 
 
 def keep_best(problem: Problem, found: Found, offers: Found, with_programs: Array) -> Found:
     """Let each task's offers take the points that they win.
 
-    The offers' tallies are [tasks, offers, points]. Their links are [tasks, offers], or have the
-    axis of points too, and then so have their programs.
+    The offers' tallies and links are [tasks, offers, points]. Their programs may lack the points.
     """
     imperfection = jnp.concatenate([found.tally[0][:, None], offers.tally[0]], axis=1)
-    offered_links = jnp.broadcast_to(jnp.atleast_3d(offers.links), offers.tally[0].shape)
-    links = jnp.concatenate([found.links[:, None], offered_links], axis=1)
+    links = jnp.concatenate([found.links[:, None], offers.links], axis=1)
     shortfall = jnp.where(problem.meets_goal(imperfection), 0, imperfection)
     shortfall = jnp.where(links > 0, shortfall, jnp.inf)
     least = shortfall.min(axis=1, keepdims=True)
@@ -80,10 +76,12 @@ def keep_best(problem: Problem, found: Found, offers: Found, with_programs: Arra
 
     def take_over(_: Array, held: Array) -> Array:
         place = (
-            winner if offers.links.ndim == 2 else winner * winner.shape[1] + rows(winner.shape[1]).T
+            winner
+            if offers.programs.ndim == 3
+            else winner * winner.shape[1] + rows(winner.shape[1]).T
         )
         programs = offers.programs.reshape(
-            len(held), math.prod(offers.links.shape[1:]), held.shape[2]
+            len(held), math.prod(offers.programs.shape[1:-1]), held.shape[2]
         )
         new = jnp.take_along_axis(programs, place[..., None], axis=1, mode="clip")
         return jnp.where(winner[..., None] < 0, held, new)
@@ -125,7 +123,7 @@ class GridScorer:
         cut_short: Bool[Array, "offers"],
     ) -> Found:
         """Each task has the same number of offers, one after another. One with no links is void."""
-        rules, imperfection, _, tasks, _ = self.problem
+        rules, (_, imperfection, _, tasks, _) = Living(self.problem.rules), self.problem
         (count, points), programs_of = self.problem.shape, single(programs_of)
         each, size = len(links) // count, min(self.size, len(links))
 
@@ -144,12 +142,13 @@ class GridScorer:
         tokens = jax.eval_shape(programs_of, links[:1]).shape[1]
         start = (
             empty_stack(rules, tokens // 2 + 1, (size, points), imperfection.dtype),
-            rules.tally(jnp.zeros((len(links), points), imperfection.dtype)),
+            rules.tally(jnp.full((len(links), points), unentangled(rules), imperfection.dtype)),
             jnp.full((len(links), self.tokens), EMPTY, jnp.int32),
         )
         _, tally, programs = in_batches("score", replay, start, links > 0, size, links)
         offers = jax.tree.map(
-            lambda x: x.reshape(count, each, *x.shape[1:]), Found(tally, links, programs, cut_short)
+            lambda x: x.reshape(count, each, *x.shape[1:]),
+            Found(*rules.outcome(tally), programs, cut_short),
         )
         cut_short = offers.cut_short.sum(axis=1, dtype=jnp.int32)
         offers = offers._replace(cut_short=cut_short)

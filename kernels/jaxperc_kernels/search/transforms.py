@@ -14,6 +14,7 @@ from jaxtyping import Array, Int
 
 from jaxperc_kernels.batching.loops import take, usual_promotion
 from jaxperc_kernels.batching.shortest import Graph, hop_distances
+from jaxperc_kernels.physics.living import Living
 from jaxperc_kernels.physics.protocol import replay
 from jaxperc_kernels.physics.rules import Rules
 from jaxperc_kernels.search.problem import Found, Problem, Solver, Tasks, solve
@@ -96,11 +97,12 @@ def differentiable(search_with: Callable[[Solver], Search], rules: Rules, solver
         found = search_with(replace(solver, keeps_programs=True))(
             lax.stop_gradient(values), seeds, tasks
         )
-        count, points, tokens = found.programs.shape
+        (count, points, tokens), living = found.programs.shape, Living(rules)
 
         def replayed(values: Array) -> tuple[Array, ...]:
             own = jnp.tile(values[0], (count, 1))[..., None]
-            tally = replay(rules, found.programs.reshape(count * points, tokens), own)
+            tally = replay(living, found.programs.reshape(count * points, tokens), own)
+            tally = living.outcome(tally)[0]
             return tuple(value.reshape(count, points) for value in tally)
 
         tally, change = jax.jvp(replayed, (values,), tangents[:1])

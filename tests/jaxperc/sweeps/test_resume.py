@@ -198,7 +198,7 @@ def test_an_unfinished_run_of_format_1_resumes(tmp_path, monkeypatch):
     after = jaxperc.sweep(
         stored["network"]["name"], tmp_path, realizations=stored["realizations"], **settings
     )
-    assert (after.attrs["format_version"], after.attrs["partial"]) == (1, 0)
+    assert (after.attrs["format_version"], after.attrs["partial"]) == (3, 0)
     # The seed gives the same networks and pairs, and on so small a network the same protocols.
     assert np.allclose(after["entanglement"], before["entanglement"], atol=2e-3, equal_nan=True)
 

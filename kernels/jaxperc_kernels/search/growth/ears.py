@@ -76,14 +76,13 @@ def link_costs(
     jobs: Jobs,
     longest: int,
     favoured: Bool[Array, "padded_links lanes"] | bool = False,
-    any_link: Mask | bool = False,
 ) -> tuple[Costs, Scale]:
     """Integer costs, scaled so that no path of up to `longest` links can overflow.
 
-    An unentangled link costs FAR, unless `any_link`.
+    An unentangled link costs FAR.
     """
     toll, spread = jobs.style.toll, jobs.style.spread
-    usable = (rows(len(weight)) < len(weight) - 1) & ((weight < MAX_WEIGHT) | any_link)
+    usable = (rows(len(weight)) < len(weight) - 1) & (weight < MAX_WEIGHT)
     rate = (1 - toll) / jnp.maximum(mean_weight(weight), 1e-20)
     shaken = weight * jitter(jobs.seed, len(weight), spread) * (1 + spread / 2)[None]
     cost = jnp.where(favoured, FAVOUR, 1) * (toll[None] + rate[None] * shaken)

@@ -74,8 +74,6 @@ class Samples(NamedTuple):
     wanted: Mask
     perfect: Mask
     """Whether its point is perfect already."""
-    bare: Mask
-    """Whether it is only a path of the fewest links, unentangled ones included."""
     target: Index
     penalty: Real
     """For a trunk from a guided walk, its penalty on imperfection; otherwise zero."""

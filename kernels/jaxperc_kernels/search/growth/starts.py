@@ -53,9 +53,7 @@ def starts(arena: Arena, hops: Hops | None, samples: Samples, shape: Shape, lane
     def price(items: Index, prices: tuple[Array, ears.Scale]) -> tuple[Array, ears.Scale]:
         some = take(samples, items)
         weight = take(arena.weights, some.jobs.network).T
-        cost, scale = ears.link_costs(
-            weight, some.jobs, shape.longest, take(favoured, items).T, some.bare
-        )
+        cost, scale = ears.link_costs(weight, some.jobs, shape.longest, take(favoured, items).T)
         return store(prices, items, (cost.T, scale))
 
     blank = jnp.zeros(favoured.shape, jnp.int32), ears.Scale(*[0 * samples.wander] * 3)

@@ -12,7 +12,7 @@ from jaxperc_kernels.batching.shortest import Graph
 from jaxperc_kernels.search.paper.combine import paper_heuristic
 from jaxperc_kernels.search.paper.local import Local
 from jaxperc_kernels.search.paper.walks import Pairs, Shape
-from jaxperc_kernels.search.paths import filled_in
+from jaxperc_kernels.search.paths import filled, filled_in
 from jaxperc_kernels.search.problem import Found, Problem, Solver, Tasks, point_by_point
 from jaxperc_kernels.search.scoring import at_own_points
 
@@ -30,6 +30,8 @@ class Walking(Solver):
     samples: int
     words: int
     stops: int
+    links_die: bool
+    """Whether a walk can end in a dead link."""
 
     def task_bytes(self, points: int, links: int) -> int:
         return super().task_bytes(points, links) + 8 * self.samples * (self.samples + 2 * links)
@@ -59,4 +61,5 @@ class Walking(Solver):
             )
             return at_own_points(problem, programs, row, self.keeps_programs)
 
-        return point_by_point(solve, problem, size, 2 * links * self.keeps_programs)
+        found = point_by_point(solve, problem, size, 2 * links * self.keeps_programs)
+        return filled(tables.graph, problem, found, 8) if self.links_die else found

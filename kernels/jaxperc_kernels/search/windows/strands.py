@@ -4,6 +4,7 @@ The first is a single trunk, or for a near pair a bundle of paths. The second is
 branches side by side, which no window could find. The third is the network's reduction, if any.
 """
 
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -13,12 +14,12 @@ from jaxtyping import Array, Float, Int
 from jaxperc_kernels.batching.lanes import NONE, Index, Mask, Real, look_up, noise, rows, scramble
 from jaxperc_kernels.batching.loops import in_batches, narrowed, single, store, take
 from jaxperc_kernels.physics.disorder import read
+from jaxperc_kernels.physics.living import Living
 from jaxperc_kernels.physics.protocol import (
     DISTILL,
     EMPTY,
     Programs,
     empty_stack,
-    link_counts,
     replay_on_grid,
 )
 from jaxperc_kernels.physics.rules import unentangled
@@ -103,7 +104,7 @@ def offered(problem: Problem, programs: Int[Array, "strands versions tokens"]) -
 
     There is one version for the whole grid, or one for each point.
     """
-    (count, versions, tokens), rules = programs.shape, problem.rules
+    (count, versions, tokens), rules = programs.shape, Living(problem.rules)
     flat, network = programs.reshape(-1, tokens), jnp.repeat(problem.tasks.network, versions)
     points = jnp.tile(rows(problem.shape[1]).reshape(versions, -1), (count, 1))
     values = values_of(problem, network, points, flat >> 1).reshape(flat.size, -1)
@@ -111,8 +112,8 @@ def offered(problem: Problem, programs: Int[Array, "strands versions tokens"]) -
     stack = empty_stack(rules, tokens // 2 + 1, (len(flat), points.shape[1]), values.dtype)
     tally = replay_on_grid(rules, place, lambda token: rules.tally(take(values, token)), stack)[0]
     programs = programs if versions == 1 else programs[:, None]
-    tally = tuple(value.reshape(count, 1, -1) for value in tally)
-    return Found(tally, link_counts(programs), programs, jnp.zeros(count, jnp.int32))
+    outcome = rules.outcome(tuple(value.reshape(count, 1, -1) for value in tally))
+    return Found(*outcome, programs, jnp.zeros(count, jnp.int32))
 
 
 def _routes(atlas: Atlas, tasks: Tasks, kind: Index) -> Routes:
@@ -134,22 +135,24 @@ def begin(tables: Tables, problem: Problem, *, each: int, tokens: int) -> Strand
     share = jnp.clip(narrowed(tasks.distance / tuning.FAR_PAIR) ** 2, tables.near_share, 1)
     rounds = (tables.rounds * share).astype(jnp.int32)
     wanted = (kind != BRAID) | (tasks.distance > tuning.NEAR_PAIR) | (rounds > 0)
-    room = jnp.minimum(most_links(tasks.distance) + tables.reduced_links, tables.links)
+    room = jnp.minimum(most_links(tasks.distance) + tables.reduced_links, tables.links).clip(
+        max=tokens // 2
+    )
     tasks = tasks._replace(
         distance=tasks.distance * wanted,
         most_links=jnp.minimum(tasks.most_links, room),
         seed=scramble(tasks.seed, kind),
     )
 
-    def middling(link: Array) -> Array:
-        middle = jnp.full((1, 1), points // 2, jnp.int32)
+    def weight(point: int, link: Array) -> Array:
         with jax.enable_x64(problem.imperfection.dtype == jnp.float64):
-            values = read(problem.imperfection, tasks.network[None], middle, link)
+            values = read(problem.imperfection, tasks.network[None], jnp.full((1, 1), point), link)
             return narrowed(rules.weight(values))
 
+    weights = partial(weight, 0), partial(weight, points // 2)
     with jax.enable_x64(False):
         bare, start = trunks(
-            tables.atlas, middling, _routes(tables.atlas, tasks, kind), tables.links, tokens
+            tables.atlas, weights, _routes(tables.atlas, tasks, kind), tables.links, tokens
         )
     problem = problem._replace(tasks=tasks)
     if tables.skeleton is not None:

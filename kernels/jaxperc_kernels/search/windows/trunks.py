@@ -61,7 +61,7 @@ class Trunks(NamedTuple):
     """Programs of arcs."""
 
     bare: Programs
-    """A path of the fewest links, unentangled ones included, which every limit on links allows."""
+    """A path of the fewest live links, which a limit on links allows if it allows any."""
     bundle: Programs
 
 
@@ -141,8 +141,11 @@ def _lengths(atlas: Atlas, weight: Weigh, routes: Routes, links: Array) -> Weigh
     return lambda arc: jnp.where(routes.is_choosy[None], choosy(arc), plain(arc))
 
 
-def trunks(atlas: Atlas, weight: Weigh, routes: Routes, links: Array, tokens: int) -> Trunks:
-    """`weight` takes links, of which the network has `links`."""
+def trunks(
+    atlas: Atlas, weights: tuple[Weigh, Weigh], routes: Routes, links: Array, tokens: int
+) -> Trunks:
+    """`weights` are those at the best point and at a middling one. The network has `links`."""
+    best, weight = weights
     lanes, lengths = len(routes.seed), _lengths(atlas, weight, routes, links)
     far = jnp.full((len(atlas.more), lanes), FAR, jnp.int32)
     none = jnp.full((tokens, lanes), EMPTY, jnp.int32)
@@ -160,13 +163,11 @@ def trunks(atlas: Atlas, weight: Weigh, routes: Routes, links: Array, tokens: in
             blocked = pick(bundle.used, arc >> 1) | (weight(arc >> 1) >= MAX_WEIGHT)
             return jnp.where(blocked, FAR, (UNIT * length).astype(jnp.int32))
 
+        def hop(arc: Arcs) -> Array:
+            return jnp.where(best(arc >> 1) < MAX_WEIGHT, 1, FAR)
+
         def either(arc: Arcs) -> Array:
-            return lax.cond(
-                is_bare,
-                lambda arc: varying(jnp.ones_like(arc)),
-                lambda arc: varying(cost(arc)),
-                arc,
-            )
+            return lax.cond(is_bare, lambda: varying(hop(arc)), lambda: varying(cost(arc)))
 
         going = bundle.going & (number <= routes.paths)
         origin = jnp.where(going, routes.target, NONE)[None]
