@@ -14,6 +14,7 @@ from .engine.differentiable import swap as swap
 from .engine.function import Engine as Engine
 from .engine.protocol import Protocol as Protocol
 from .paper.reproduction import reproduce as reproduce
+from .percolation.run import percolate as percolate
 from .routes.pure import Route as Route
 from .routes.run import route as route
 from .routes.werner import WernerRoute as WernerRoute

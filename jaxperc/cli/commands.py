@@ -80,16 +80,7 @@ def route(as_json: bool, **options: Any) -> None:
 @shared.method
 @shared.effort
 @shared.min_integrity
-@option(
-    "--target-error",
-    type=float,
-    metavar="X",
-    help="Add realizations until every error of connectivity is below X.",
-)
-@option("--max-realizations", default=10_000, metavar="R", help="The cap for --target-error.")
-@shared.scheduler
-@option("--chunk-size", type=int, metavar="PAIRS", help="Chosen for you. It changes no result.")
-@shared.progress
+@shared.running
 @shared.link_values
 def sweep(**options: Any) -> None:
     """Connect many pairs over a grid of Schmidt values.
@@ -100,6 +91,28 @@ def sweep(**options: Any) -> None:
     from jaxperc.sweeps.results import describe
 
     print(f"{describe(results)}\nThe results and figures are in {options['out']}.")
+
+
+@commands.command()
+@click.argument("lattice")
+@shared.out
+@option("--sizes", default="16,32,64", metavar="LIST", help="The links across, for each lattice.")
+@option("--lambdas", metavar="GRID", help="first:last:count, or a list. By default from 0.5 to 1.")
+@option(
+    "--sigmas", "--sigma", "sigmas", default="0", metavar="S", help="The width of the disorder."
+)
+@shared.disorder
+@option("--realizations", type=int, metavar="R", help="For each size. By default 200.")
+@shared.ensemble
+@shared.method
+@shared.effort
+@shared.min_integrity
+@shared.running
+@option("--copies", default=1, metavar="K", help="Give every link K parallel copies.")
+@shared.as_json
+def percolate(as_json: bool, **options: Any) -> None:
+    """Find the threshold of a large lattice, such as square, from curves of several sizes."""
+    _show(jaxperc.percolate(**options), as_json)
 
 
 @commands.command()

@@ -46,6 +46,7 @@ link_values = together(
     ),
     flag("--keep-both-directions", help="Keep opposite rows of a file as two links."),
     option("--copies", default=1, metavar="K", help="Give every link K parallel copies."),
+    option("--merge", multiple=True, metavar="NAME=A,B", help="Make these nodes one station."),
     option("--model", metavar="pure|werner|bell", help="By default, what the link values are."),
 )
 fidelity = option("--fidelity", type=float, metavar="X", help="Give every link this fidelity.")
@@ -109,4 +110,16 @@ ensemble = together(
     ),
     option("--batch", default=1, metavar="B", help="Store B realizations as one."),
     option("--audit", type=int, metavar="K", help="Search K pairs again, at 16 times the effort."),
+)
+running = together(
+    option(
+        "--target-error",
+        type=float,
+        metavar="X",
+        help="Add realizations until every error of connectivity is below X.",
+    ),
+    option("--max-realizations", default=10_000, metavar="R", help="The cap for --target-error."),
+    scheduler,
+    option("--chunk-size", type=int, metavar="PAIRS", help="Chosen for you. It changes no result."),
+    progress,
 )

@@ -1,12 +1,13 @@
 """Open the network that a user names, and settle which link model its options ask for."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
 from jaxperc.engine.models import MODELS, PURE, Model
 from jaxperc.runtime import checks
+from jaxperc_topologies import merging
 from jaxperc_topologies.arrays import Floats
 from jaxperc_topologies.errors import InputError
 from jaxperc_topologies.network import Network
@@ -28,6 +29,7 @@ class LinkKeywords(TypedDict, total=False):
     decay_length: float | None
     keep_both_directions: bool
     copies: int
+    merge: str | Sequence[str] | Mapping[str, Sequence[Any]] | None
     model: str | None
     target_fidelity: float | None
     gate_error: float | None
@@ -86,6 +88,7 @@ def opened(
     kind = _asked_model(given)
     own = {n: OPTIONS[n].checks[n](given.pop(n), _flag(n)) for n in OPTIONS if n in given}
     copies = checks.whole(given.pop("copies", 1), "--copies", 1)
+    stations = merging.stations(given.pop("merge", ()))
     levelled = [_flag(option) for option in uniform if given.pop(option, None) is not None]
     given["model"] = kind.scale.reading if kind else None if own else bare
     options = ReadOptions(**given)
@@ -94,7 +97,8 @@ def opened(
             f"{levelled[0]} gives every link the same value, so it cannot go with "
             "--decay-length or a column of values. Use one."
         )
-    network = open_network(source, options).with_copies(copies)
+    network = open_network(source, options)
+    network = (merging.merged(network, stations) if stations else network).with_copies(copies)
     return Opened(network, _with_options(kind or MODELS[network.model], own))
 
 

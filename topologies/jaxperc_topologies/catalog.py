@@ -14,6 +14,7 @@ from jaxperc_topologies import lattices, random_graphs
 from jaxperc_topologies.errors import InputError
 from jaxperc_topologies.lattices import Drawing
 from jaxperc_topologies.limits import check_size
+from jaxperc_topologies.merging import with_sides
 from jaxperc_topologies.network import Network
 
 MAX_WAXMAN_NODES = 20_000
@@ -29,16 +30,19 @@ class Lattice(NamedTuple):
     """Below this, links that wrap round would repeat others or join a node to itself."""
     even_columns: bool = False
     """Whether a periodic one needs an even last size."""
+    layers: Callable[..., np.ndarray] = lattices.layers
 
 
 LATTICES = {
     "square": Lattice(lattices.square, 2, 1, 2),
     "rectangular": Lattice(lattices.square, 2, 1, 2),
     "diagonal-square": Lattice(lattices.diagonal_square, 2, 1, 4),
-    "honeycomb": Lattice(lattices.honeycomb, 2, 2, 3, 1, 2, even_columns=True),
-    "full-honeycomb": Lattice(lattices.full_honeycomb, 2, 2, 12, 1, 3, even_columns=True),
+    "honeycomb": Lattice(lattices.honeycomb, 2, 2, 3, 1, 2, True, lattices.hexagon_layers),
+    "full-honeycomb": Lattice(
+        lattices.full_honeycomb, 2, 2, 12, 1, 3, True, lattices.hexagon_layers
+    ),
     "triangular": Lattice(lattices.triangular, 2, 1, 3),
-    "kagome": Lattice(lattices.kagome, 2, 3, 6, 2, 2),
+    "kagome": Lattice(lattices.kagome, 2, 3, 6, 2, 2, layers=lattices.kagome_layers),
     "cubic": Lattice(lattices.cubic, 3, 1, 3),
     "chain": Lattice(lattices.chain, 1, 1, 1),
 }
@@ -53,7 +57,7 @@ PARAMETERS = {
 NAMES = (*LATTICES, *PARAMETERS)
 
 
-def _lattice(spec: str, kind: Lattice, size: str, periodic: bool) -> Drawing:
+def _sizes(spec: str, kind: Lattice, size: str, periodic: bool) -> list[int]:
     parts = re.split("[x×]", size)
     whole = all(re.fullmatch("[0-9]{1,30}", part) for part in parts)
     if not whole or len(parts) not in (1, kind.dimensions):
@@ -72,7 +76,7 @@ def _lattice(spec: str, kind: Lattice, size: str, periodic: bool) -> Drawing:
         raise InputError(f"{spec} cannot wrap round: its number of columns must be even.")
     cells = math.prod(sizes)
     check_size(spec, cells * kind.nodes_per_cell, cells * kind.links_per_cell)
-    return kind.build(*sizes, periodic)
+    return sizes
 
 
 def _parameters(spec: str, name: str, fields: list[str]) -> dict[str, float]:
@@ -144,11 +148,16 @@ def build(spec: str, draw: int | None = None) -> Network:
     """
     name, _, rest = spec.lower().replace(" ", "").partition(":")
     fields = re.split("[,:]", rest)
+    has_sides = "sides" in fields[1:] and name.removeprefix("periodic-") in LATTICES
+    fields = [field for field in fields if field != "sides" or not has_sides]
     periodic = name.startswith("periodic-") or fields[-1] == "periodic"
     bare = name.removeprefix("periodic-")
     if bare in LATTICES:
         size = "x".join(fields[:-1] if fields[-1] == "periodic" else fields)
-        places, ends = _lattice(spec, LATTICES[bare], size, periodic)
+        if has_sides and periodic:
+            raise InputError(f"{spec} cannot both wrap round and have sides.")
+        sizes = _sizes(spec, LATTICES[bare], size, periodic)
+        places, ends = LATTICES[bare].build(*sizes, periodic)
         nodes = int(np.max(ends)) + 1
     elif name == "flower":
         places, ends = None, _flower(spec, _parameters(spec, name, fields))
@@ -167,4 +176,5 @@ def build(spec: str, draw: int | None = None) -> Network:
         raise InputError(f"{spec} has no links. Make it larger or denser, or try another seed.")
     redraw = partial(build, spec) if "seed" in PARAMETERS.get(name, ()) else None
     names, values = tuple(map(str, range(nodes))), np.full(len(links), np.nan)
-    return Network(spec, names, links, values, places, redraw=redraw)
+    network = Network(spec, names, links, values, places, redraw=redraw)
+    return with_sides(network, LATTICES[bare].layers(*sizes)) if has_sides else network

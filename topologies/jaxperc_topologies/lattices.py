@@ -26,6 +26,23 @@ def _grid(
     return sites, np.stack([np.nonzero(inside)[0], heads], axis=1)
 
 
+def layers(*sizes: int) -> NDArray[np.int64]:
+    """Each node's place along the last size."""
+    return np.indices(sizes)[-1].ravel()
+
+
+def kagome_layers(rows: int, columns: int) -> NDArray[np.int64]:
+    row, column = np.indices((2 * rows, 2 * columns)).reshape(2, -1)
+    return column[(row % 2 == 0) | (column % 2 == 1)]
+
+
+def hexagon_layers(rows: int, columns: int) -> NDArray[np.int64]:
+    """The zigzags between the columns. The outer two lack one node."""
+    return np.repeat(
+        np.arange(columns + 1), [2 * rows + 1, *[2 * rows + 2] * (columns - 1), 2 * rows + 1]
+    )
+
+
 def _upright(sites: NDArray[np.int64]) -> Floats:
     return sites @ np.array([[0.0, -1.0], [1.0, 0.0]])
 

@@ -1,0 +1,1 @@
+"""Thresholds of large lattices, by finite-size scaling."""

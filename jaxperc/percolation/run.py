@@ -1,0 +1,146 @@
+"""Sweep one lattice from side to side at several sizes, and find where the curves cross."""
+
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jaxperc.engine import links
+from jaxperc.figures import crossing, style
+from jaxperc.percolation.scaling import Curve, scaling
+from jaxperc.runtime import checks
+from jaxperc.runtime.files import write_atomically
+from jaxperc.sweeps.run import sweep
+from jaxperc_topologies.catalog import LATTICES, build
+from jaxperc_topologies.errors import InputError
+
+TRIAL_WORK, TRIALS = 8e9, (512, 32768)
+"""Classical trials × links × size, within these limits. A large lattice has a sharper curve."""
+CLASSICAL_GRID, REALIZATIONS = "0.5:1:1001", 200
+NOT_HERE = ("pair", "random_pairs", "pairs", "distances", "merge", "redraw", "fidelities")
+BIAS = (
+    "A search misses more of the best protocols on a larger lattice, which biases the threshold "
+    "downward."
+)
+
+
+@dataclass(frozen=True)
+class Percolation:
+    """What `percolate` finds. The threshold and exponent are None if the curves do not cross."""
+
+    lattice: str
+    method: str
+    sizes: list[int]
+    half_points: list[float | None]
+    """For each size, the λ at which E is ½."""
+    threshold: float | None
+    threshold_error: float | None
+    exponent: float | None
+    """ν: the fall of E narrows as size^(−1/ν)."""
+    exponent_error: float | None
+    crossings: list[float]
+    """Of each size with the next."""
+    notes: list[str]
+    results: list[xr.Dataset] = field(repr=False)
+    """The sweep of each size."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `percolate --json` prints."""
+        return {name: value for name, value in vars(self).items() if name != "results"}
+
+    def __str__(self) -> str:
+        lines = [f"{self.lattice}, method {self.method}, from side to side", "  size  λ at E = ½"]
+        for size, half in zip(self.sizes, self.half_points, strict=True):
+            lines.append(f"  {size:4}  {'–' if half is None else format(half, '.4f'):>10}")
+        if self.threshold is None:
+            lines.append("No threshold was found.")
+        else:
+            lines += [
+                f"Successive sizes cross at {', '.join(f'{x:.4f}' for x in self.crossings)}.",
+                f"Threshold λ = {self.threshold:.4f} ± {self.threshold_error:.4f}, "
+                f"exponent ν = {self.exponent:.2f} ± {self.exponent_error:.2f}",
+            ]
+        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
+
+
+def _name(lattice: str, size: int) -> str:
+    """`size` links across, and as many rows."""
+    kind = LATTICES[lattice]
+    sides = [size] * (kind.dimensions - 1) + [size + (kind.nodes_per_cell == 1)]
+    return f"{lattice}:{'x'.join(map(str, sides))},sides"
+
+
+def _curve(size: int, results: xr.Dataset) -> Curve:
+    units = results["entanglement"].values[0, :, :, 0]
+    is_trials = len(units) == 1 and results.attrs["method"] == "classical"
+    return Curve(size, results["lambda"].values, units, is_trials * results.attrs["samples"])
+
+
+def _shortfall(results: xr.Dataset) -> list[str]:
+    if "audit_gain" in results:
+        most = float(results["audit_gain"].max())
+        return [f"{BIAS} At the largest size, 16 times the effort raises E by up to {most:.3f}."]
+    offer = " --audit 32 measures that shortfall." * (results.attrs["samples"] > 1)
+    return [BIAS + offer] * ("meaning" in results.attrs)
+
+
+def percolate(
+    lattice: str,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    sizes: str | Sequence[int] = (16, 32, 64),
+    **options: Any,
+) -> Percolation:
+    """Find a lattice's threshold and its exponent ν, with errors, by finite-size scaling.
+
+    `lattice` is a name with no size, such as "square". Each of the `sizes` is one `sweep` from side
+    to side, in its own folder within `out`, and takes the other options.
+    """
+    lattice = checks.choice(lattice, "lattice", LATTICES)
+    own = checks.several(sizes, "--sizes", lambda size, flag: checks.whole(size, flag, 2))
+    options = {name: value for name, value in options.items() if value is not None}
+    if len(own) < 2:
+        raise InputError("--sizes needs at least two, whose curves can cross, and best three.")
+    if refused := next((name for name in NOT_HERE if options.get(name)), None):
+        raise InputError(f"percolate joins two sides on pure links, so it has no {refused}.")
+    if len(checks.several(options.get("sigmas", 0), "--sigmas", checks.sigma)) > 1:
+        raise InputError("percolate finds one threshold, so give it one of --sigmas at a time.")
+    links.require_pure("percolate", options)  # type: ignore[arg-type]
+    counts, results = [build(_name(lattice, size)).links for size in own], []
+    for size, count in zip(own, counts, strict=True):
+        usual: dict[str, Any] = {"realizations": REALIZATIONS * options.get("batch", 1)}
+        if options.get("method") == "classical":
+            trials = int(np.clip(TRIAL_WORK // (count * size), *TRIALS))
+            is_random = any(float(options.get(name, 0)) for name in ("loss", "convert")) or any(
+                checks.several(options.get("sigmas", 0), "--sigmas", checks.sigma)
+            )
+            usual |= {
+                "lambdas": CLASSICAL_GRID,
+                "samples": max(trials // REALIZATIONS, 7) if is_random else trials,
+            }
+        folder = None if out is None else Path(out) / f"size-{size}"
+        results.append(
+            sweep(_name(lattice, size), folder, pair=("left", "right"), **usual | options)
+        )
+    curves = [_curve(size, swept) for size, swept in zip(own, results, strict=True)]
+    found = scaling(curves, results[0].attrs["seed"])
+    answer = Percolation(
+        lattice,
+        results[0].attrs["method"],
+        list(own),
+        [curve.half_point() for curve in curves],
+        *found[:4],
+        list(found.crossings),
+        [*found.notes, *_shortfall(results[-1])],
+        results,
+    )
+    if out is not None:
+        write_atomically(Path(out) / "percolation.json", json.dumps(answer.to_dict()).encode())
+        with style.forgiving():
+            crossing.draw(dict(zip(own, results, strict=True)), lattice, found[:3], Path(out))
+    return answer
