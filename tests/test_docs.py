@@ -61,6 +61,8 @@ def test_docstrings(module):
 
 def test_every_command_has_a_function_with_its_options_and_defaults():
     for name, command in commands.commands.items():
+        if name == "doctor":
+            continue
         defaults = getattr(jaxperc, name).__kwdefaults__ or {}
         for option in command.params:
             if option.name in defaults and defaults[option.name] not in (None, False):

@@ -85,7 +85,7 @@ def _shortfall(results: xr.Dataset) -> list[str]:
     if "audit_gain" in results:
         most = float(results["audit_gain"].max())
         return [f"{BIAS} At the largest size, 16 times the effort raises E by up to {most:.3f}."]
-    offer = " --audit 32 measures that shortfall." * (results.attrs["samples"] > 1)
+    offer = " --audit 32 measures that shortfall." * int(results.attrs["samples"] > 1)
     return [BIAS + offer] * ("meaning" in results.attrs)
 
 
@@ -93,7 +93,7 @@ def percolate(
     lattice: str,
     out: str | os.PathLike[str] | None = None,
     *,
-    sizes: str | Sequence[int] = (16, 32, 64),
+    sizes: str | Sequence[int] = "16,32,64",
     **options: Any,
 ) -> Percolation:
     """Find a lattice's threshold and its exponent ν, with errors, by finite-size scaling.

@@ -21,12 +21,12 @@ Options = dict[str, Any]
 # Three passes of XLA's CPU back end work against these kernels. One removes optimization barriers
 # before fusion, one splits reductions in a way that does not suit lanes, and one spreads single
 # operations over cores that are already busy with chunks of their own. Two more, on loops, only
-# take time.
+# take time. The last would abort on a barrier in a loop over a tiny network.
 # Leave xla_cpu_copy_insertion_use_region_analysis off: it miscompiles the growth kernel.
 CPU_OPTIONS: Options = {
     "xla_disable_hlo_passes": (
         "cse_barrier_expander,tree_reduction_rewriter,cpu-parallel-task-assigner,"
-        "while-loop-invariant-code-motion,simplify-while-loops"
+        "while-loop-invariant-code-motion,simplify-while-loops,small-while-loop-hoisting"
     ),
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_parallel_codegen_split_count": 4,

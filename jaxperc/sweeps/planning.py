@@ -72,5 +72,6 @@ def resumed(folder: Path, study: Study, may_exceed: bool) -> Study:
         network=replace(stored.network, redraw=study.network.redraw),
         realizations=max(stored.realizations, study.realizations),
         own_law=study.own_law,
+        format_version=study.format_version,
         audit=max(stored.audit, study.audit),
     )

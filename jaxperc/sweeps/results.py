@@ -160,7 +160,7 @@ def _caveats(results: xr.Dataset) -> list[str]:
     if "meaning" not in results.attrs:
         return []
     advice = " Error bars leave the shortfall out, and --audit 32 measures it."
-    return [results.attrs["meaning"] + advice * (results.attrs["samples"] > 1)]
+    return [results.attrs["meaning"] + advice * int(results.attrs["samples"] > 1)]
 
 
 def describe(results: xr.Dataset) -> str:

@@ -13,7 +13,7 @@ import xarray as xr
 from jaxperc.engine.models import MODELS, PURE
 from jaxperc.engine.models.base import Measures
 from jaxperc.sweeps.compute import Sums
-from jaxperc.sweeps.study import FORMAT_VERSION, Study
+from jaxperc.sweeps.study import Study
 from jaxperc_topologies.arrays import Floats
 from jaxperc_topologies.errors import printable
 
@@ -53,7 +53,7 @@ def _attributes(study: Study, routes: int, cut_short: int) -> dict[str, Any]:
     if study.method.has_protocols and not study.method.is_exhaustive:
         noise["meaning"] = LOWER_BOUND
     return noise | {
-        "format_version": FORMAT_VERSION,
+        "format_version": study.format_version,
         "network": printable(study.network.name),
         "disorder": settings.disorder,
         "realizations": study.realizations,

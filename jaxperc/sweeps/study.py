@@ -53,6 +53,8 @@ class Study:
     """A user's disorder law. Only its digest is stored, in the settings."""
     audit: int = 0
     """How many pairs are searched again with more effort."""
+    format_version: int = FORMAT_VERSION
+    """That of the folder which it was read from."""
     like: Network | None = None
     """Where `network` is one redrawn graph, the study's own."""
 
@@ -161,7 +163,7 @@ class Study:
     def to_json(self) -> dict[str, Any]:
         network = self.network
         return {
-            "format_version": FORMAT_VERSION,
+            "format_version": self.format_version,
             "settings": self.settings.to_json(),
             "realizations": self.realizations,
             "distances": self.distances,
@@ -201,6 +203,7 @@ class Study:
             stored["group_size"],
             stored["unreachable_pairs"],
             audit=stored.get("audit", 0),
+            format_version=stored["format_version"],
         )
 
     def differences(self, stored: "Study") -> list[str]:

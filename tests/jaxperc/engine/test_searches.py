@@ -36,7 +36,8 @@ def test_every_method_gives_a_valid_protocol_within_the_optimum(seed):
     }
     for route in routes.values():
         check_answer(route.to_dict(), graph)
-        assert route.distance == nx.shortest_path_length(graph, a, b)
+        dead = [link[:3] for link in graph.edges(keys=True, data="lambda") if link[3] == 1]
+        assert route.distance == nx.shortest_path_length(nx.restricted_view(graph, [], dead), a, b)
         assert route.integrity >= (limit or 0)
         assert route.entanglement <= routes["exact"].entanglement + 1e-12
 

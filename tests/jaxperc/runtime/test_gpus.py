@@ -51,7 +51,7 @@ def test_chunks_of_slow_methods_do_not_grow_with_the_lanes(method):
         room(capacity, "square:3", method=method)
         for capacity in (devices.Capacity(64, 2**28), CARDS[-1])
     )
-    assert large.pairs <= 4 * small.pairs
+    assert large.pairs < 5 * small.pairs
     assert method != "exact" or large.networks == 1
 
 

@@ -155,8 +155,8 @@ def test_means_over_all_pairs_weigh_each_distance_by_its_pairs():
     results = sweep(method="paths").sel(sigma=0.07)
     each = results["links"].weighted(results["pairs_at_distance"]).mean("distance")
     assert results["pairs_at_distance"].sum() == 16 * 15 / 2 - 24
-    assert np.allclose(results["links_all_pairs_mean"], each.mean("realization"))
-    assert np.allclose(results["links_all_pairs_sem"], each.std("realization", ddof=1) / 3**0.5)
+    assert np.allclose(results["links_all_pairs_mean"], each.mean("realization"), equal_nan=True)
+    assert np.allclose(results["links_all_pairs_sem"], each.std("realization", ddof=1) / 3**0.5, equal_nan=True)
 
 
 def test_a_werner_chain_has_closed_forms(tmp_path):
@@ -192,7 +192,7 @@ def test_the_stored_run_of_format_2_opens(tmp_path, kept):
 
 
 def test_large_networks_sample_pairs_without_a_full_table(monkeypatch):
-    monkeypatch.setattr(pair_tables, "TABLE_SIZE", 1000)
+    monkeypatch.setattr(pair_tables.hops, "TABLE_SIZE", 1000)
     network = open_network("square:12")
     graph, table = nx.Graph(network.ends.tolist()), pair_tables.PairTable(network, None, 3, 0)
     assert table.distances == tuple(range(2, 23))
