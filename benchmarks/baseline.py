@@ -10,8 +10,8 @@ import numpy as np
 from numba import njit, prange
 from numpy.typing import NDArray
 
-from jaxperc_topologies import distances, tables
-from jaxperc_topologies.network import Network
+from jaxperc_topologies.graph import distances, tables
+from jaxperc_topologies.graph.network import Network
 
 SAMPLES, REPAIRS, REPAIR_HOPS, MAX_SLACK = 600, 9, 10, 0.5
 CLOSER, NOT_FARTHER, ANY = 0, 1, 2

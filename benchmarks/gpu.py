@@ -34,7 +34,7 @@ from jaxperc.engine.models import MODELS
 from jaxperc.runtime import devices
 from jaxperc.runtime.kernel import compiler_options
 from jaxperc.sweeps.chunks import planned_bytes
-from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.graph.errors import InputError
 
 MEMORY, BANDWIDTH, JAX_SHARE = 84_978_434_048, 3_352_320_000_000, 0.75
 TARGET = f"""

@@ -18,7 +18,7 @@ from jaxperc.runtime import devices
 from jaxperc.runtime.kernel import Kernel
 from jaxperc.sweeps import chunks
 from jaxperc.sweeps.compute import Outcome
-from jaxperc_topologies.pairs import PairTable
+from jaxperc_topologies.graph.pairs import PairTable
 from jaxperc_topologies.sources import open_network
 
 REALIZATIONS, RECORDED_REALIZATIONS = 24, 8000

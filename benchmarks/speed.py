@@ -37,7 +37,7 @@ from benchmarks.report import Check, report
 from jaxperc.engine.disorder import Law, drawer
 from jaxperc.paper.published import LATTICES
 from jaxperc.runtime import devices
-from jaxperc_topologies.pairs import PairTable
+from jaxperc_topologies.graph.pairs import PairTable
 from jaxperc_topologies.sources import open_network
 
 DIAGONAL, *OTHERS = LATTICES

@@ -9,7 +9,7 @@ import numpy as np
 
 from examples import swapped
 from jaxperc_kernels.physics.protocol import DISTILL, EMPTY, SWAP
-from jaxperc_topologies.network import Network
+from jaxperc_topologies.graph.network import Network
 
 
 def random_chain(rng, ends, start, end, links):

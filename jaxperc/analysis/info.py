@@ -8,7 +8,7 @@ import numpy as np
 from jaxperc.engine.links import LinkKeywords, opened, with_values
 from jaxperc.engine.models import MODELS
 from jaxperc.engine.models.pure import SCHMIDT
-from jaxperc_topologies import distances
+from jaxperc_topologies.graph import distances
 from jaxperc_topologies.sources import Source
 
 

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from jaxperc.analysis.strategies import combine
 from jaxperc.runtime import checks
 from jaxperc_kernels.physics.protocol import DISTILL, SWAP
-from jaxperc_topologies.arrays import Floats
-from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.graph.arrays import Floats
+from jaxperc_topologies.graph.errors import InputError
 
 ROUNDING = 1e-12
 

@@ -17,8 +17,8 @@ from jaxperc.analysis import strategies
 from jaxperc.engine import calls, links, methods
 from jaxperc.runtime import checks, devices, seeds
 from jaxperc_kernels.physics.protocol import EMPTY
-from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.pairs import PairTable
+from jaxperc_topologies.graph.errors import InputError
+from jaxperc_topologies.graph.pairs import PairTable
 from jaxperc_topologies.sources import Source
 
 GRID = np.linspace(0.505, 0.995, 99)

@@ -10,7 +10,7 @@ from jaxperc.engine.models import PURE
 from jaxperc.engine.protocol import Protocol
 from jaxperc.runtime.roots import last_true
 from jaxperc_kernels.physics.protocol import DISTILL, SWAP
-from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.graph.errors import InputError
 
 
 class Part(NamedTuple):

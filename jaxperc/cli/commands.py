@@ -13,7 +13,7 @@ import jaxperc
 from jaxperc.cli import console, process
 from jaxperc.cli import options as shared
 from jaxperc.cli.options import flag, option
-from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.graph.errors import InputError
 
 
 def _show(result: Any, as_json: bool) -> None:

@@ -11,8 +11,8 @@ from jaxperc.engine.disorder import Law, drawer
 from jaxperc.engine.grow import Grow
 from jaxperc.engine.models import PURE
 from jaxperc.runtime import seeds
-from jaxperc_topologies.arrays import Floats, Ints
-from jaxperc_topologies.network import Network
+from jaxperc_topologies.graph.arrays import Floats, Ints
+from jaxperc_topologies.graph.network import Network
 
 NUDGE = 1e-4
 BATCH = 64

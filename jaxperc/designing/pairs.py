@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxperc_topologies import distances
-from jaxperc_topologies.arrays import Ints
-from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.network import Network
+from jaxperc_topologies.graph import distances
+from jaxperc_topologies.graph.arrays import Ints
+from jaxperc_topologies.graph.errors import InputError
+from jaxperc_topologies.graph.network import Network
 
 
 def _sampled_ends(component: Ints, count: int, rng: np.random.Generator) -> list[tuple[int, int]]:

@@ -7,9 +7,9 @@ from typing import Any
 from jaxperc.figures.network import draw_design
 from jaxperc.figures.style import forgiving
 from jaxperc.runtime.files import refuse_to_overwrite, write_csv
-from jaxperc_topologies.arrays import Floats, Ints
-from jaxperc_topologies.cells import protect
-from jaxperc_topologies.network import Network
+from jaxperc_topologies.assembly.cells import protect
+from jaxperc_topologies.graph.arrays import Floats, Ints
+from jaxperc_topologies.graph.network import Network
 
 OUTPUTS = ("network.csv", "design.png", "design.pdf")
 MOST_MARKED = 4

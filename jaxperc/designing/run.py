@@ -22,8 +22,8 @@ from jaxperc.runtime.files import as_output_folder, refuse_to_overwrite
 from jaxperc.runtime.kernel import Kernel
 from jaxperc_kernels.batching.lanes import power_of_two
 from jaxperc_kernels.physics.protocol import stack_depth
-from jaxperc_topologies.arrays import Floats
-from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.graph.arrays import Floats
+from jaxperc_topologies.graph.errors import InputError
 from jaxperc_topologies.sources import Source
 
 ROUNDS, STEPS = 8, 40

@@ -4,8 +4,8 @@ import networkx as nx
 import numpy as np
 
 from jaxperc.runtime.roots import last_true
-from jaxperc_topologies.arrays import Floats, Ints
-from jaxperc_topologies.network import Network
+from jaxperc_topologies.graph.arrays import Floats, Ints
+from jaxperc_topologies.graph.network import Network
 
 
 def spend(claims: Floats, floor: Floats, budget: float) -> Floats:

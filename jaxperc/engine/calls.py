@@ -14,7 +14,7 @@ from jaxperc.runtime.pieces import Pieces, padded
 from jaxperc.runtime.threads import Threads
 from jaxperc_kernels.batching.lanes import power_of_two
 from jaxperc_kernels.search.problem import NO_LIMIT, Found, Problem, Tasks
-from jaxperc_topologies.arrays import Floats, Ints
+from jaxperc_topologies.graph.arrays import Floats, Ints
 
 SMALLER_TRIES = 4
 

@@ -15,7 +15,7 @@ from jaxperc_kernels.batching.loops import usual_promotion
 from jaxperc_kernels.physics import protocol as programs
 from jaxperc_kernels.physics import pure
 from jaxperc_kernels.physics.rules import Rules, imperfection_of, value_of
-from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.graph.errors import InputError
 
 
 @usual_promotion()

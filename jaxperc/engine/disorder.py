@@ -16,8 +16,8 @@ from jaxperc.runtime.kernel import Kernel
 from jaxperc_kernels.batching.loops import usual_promotion
 from jaxperc_kernels.physics import disorder
 from jaxperc_kernels.physics.disorder import LEAST_SIGMA, Scalar, Span
-from jaxperc_topologies.arrays import Floats
-from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.graph.arrays import Floats
+from jaxperc_topologies.graph.errors import InputError
 
 LAWS = ("truncated", "clipped")
 OWN = "function:"

@@ -18,7 +18,7 @@ from jaxperc_kernels.batching.stage import Stage
 from jaxperc_kernels.physics.protocol import DISTILL, EMPTY, SWAP
 from jaxperc_kernels.search.problem import Found, Problem, Solver, Tasks
 from jaxperc_kernels.search.scoring import TIE, at_own_points
-from jaxperc_topologies.arrays import Floats, Ints
+from jaxperc_topologies.graph.arrays import Floats, Ints
 
 MAX_LINKS = 16
 BLOCK = 1 << 21

@@ -10,9 +10,9 @@ from jaxperc_kernels.search.growth.ears import MAX_WINDOW
 from jaxperc_kernels.search.growth.jobs import Shape
 from jaxperc_kernels.search.windows.atlas import WIDTH, Atlas
 from jaxperc_kernels.search.windows.cutting import Frame
-from jaxperc_topologies import distances, tables
-from jaxperc_topologies.arrays import Ints
-from jaxperc_topologies.network import Network
+from jaxperc_topologies.graph import distances, tables
+from jaxperc_topologies.graph.arrays import Ints
+from jaxperc_topologies.graph.network import Network
 
 LEAST_ATLAS = 4096
 SAMPLED_NODES = 256

@@ -21,7 +21,7 @@ from jaxperc_kernels.physics.disorder import Fates, fated
 from jaxperc_kernels.physics.protocol import DISTILL, EMPTY
 from jaxperc_kernels.search import transforms
 from jaxperc_kernels.search.problem import Found, Tasks
-from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.graph.errors import InputError
 from jaxperc_topologies.sources import Source
 
 

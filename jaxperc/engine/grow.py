@@ -11,9 +11,9 @@ from jaxperc.runtime.devices import CPU_LANES, Capacity
 from jaxperc_kernels.search import default, tuning
 from jaxperc_kernels.search.reduction import Skeleton
 from jaxperc_kernels.search.windows import choosing, rounds, search, strands
-from jaxperc_topologies import distances
-from jaxperc_topologies.arrays import Ints
-from jaxperc_topologies.network import Network
+from jaxperc_topologies.graph import distances
+from jaxperc_topologies.graph.arrays import Ints
+from jaxperc_topologies.graph.network import Network
 
 ROUTE_LANES = 32
 LEAST_REACH = 16

@@ -11,9 +11,9 @@ from jaxperc_kernels.search.growth.ears import MAX_WINDOW
 from jaxperc_kernels.search.growth.guide import Hops
 from jaxperc_kernels.search.growth.jobs import Shape
 from jaxperc_kernels.search.paper.local import Local
-from jaxperc_topologies import distances, tables
-from jaxperc_topologies.arrays import Ints
-from jaxperc_topologies.network import Network
+from jaxperc_topologies.graph import distances, tables
+from jaxperc_topologies.graph.arrays import Ints
+from jaxperc_topologies.graph.network import Network
 
 ROUTES, DETOURS = 5, 3
 """The routes of up to two links, and the longer ones, that guided walks count for each hop."""

@@ -7,11 +7,11 @@ import numpy as np
 
 from jaxperc.engine.models import MODELS, PURE, Model
 from jaxperc.runtime import checks
-from jaxperc_topologies import merging
-from jaxperc_topologies.arrays import Floats
-from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.network import Network
-from jaxperc_topologies.options import ReadOptions
+from jaxperc_topologies.assembly import merging
+from jaxperc_topologies.assembly.options import ReadOptions
+from jaxperc_topologies.graph.arrays import Floats
+from jaxperc_topologies.graph.errors import InputError
+from jaxperc_topologies.graph.network import Network
 from jaxperc_topologies.sources import Source, open_network
 
 OPTIONS = {name: kind for kind in reversed(MODELS.values()) for name in kind.checks}

@@ -17,8 +17,8 @@ from jaxperc_kernels.batching.shortest import Graph
 from jaxperc_kernels.physics.rules import Rules
 from jaxperc_kernels.search.problem import Solver
 from jaxperc_kernels.search.windows.cutting import Frame
-from jaxperc_topologies import tables
-from jaxperc_topologies.network import Network
+from jaxperc_topologies.graph import tables
+from jaxperc_topologies.graph.network import Network
 
 QUICK_LINKS = 127
 USUAL_LINKS = 500

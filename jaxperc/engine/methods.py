@@ -11,9 +11,9 @@ from jaxperc.runtime.devices import Capacity
 from jaxperc_kernels.search import classical, paths
 from jaxperc_kernels.search.paper import solver as paper
 from jaxperc_kernels.search.paper.walks import HOPS_PER_DISTANCE
-from jaxperc_topologies import distances, tables
-from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.network import Network
+from jaxperc_topologies.graph import distances, tables
+from jaxperc_topologies.graph.errors import InputError
+from jaxperc_topologies.graph.network import Network
 
 
 class Paper(Method):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from jaxperc.engine.models import PURE, Model
 from jaxperc_kernels.physics.protocol import DISTILL, EMPTY, SWAP
-from jaxperc_topologies.network import Network
+from jaxperc_topologies.graph.network import Network
 
 
 class State(NamedTuple):

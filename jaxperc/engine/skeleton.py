@@ -8,9 +8,9 @@ import numpy as np
 
 from jaxperc_kernels.batching.lanes import NONE
 from jaxperc_kernels.search.reduction import Skeleton
-from jaxperc_topologies import tables
-from jaxperc_topologies.arrays import Ints
-from jaxperc_topologies.network import Network
+from jaxperc_topologies.graph import tables
+from jaxperc_topologies.graph.arrays import Ints
+from jaxperc_topologies.graph.network import Network
 
 MOST_SUSPECTS = 512
 """A core with more links is no series-parallel network with a few links added."""

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.sparse import diags_array
 from scipy.sparse.linalg import spsolve
 
-from jaxperc_topologies import distances
-from jaxperc_topologies.arrays import Floats
-from jaxperc_topologies.network import Network
+from jaxperc_topologies.graph import distances
+from jaxperc_topologies.graph.arrays import Floats
+from jaxperc_topologies.graph.network import Network
 
 Points = Floats
 

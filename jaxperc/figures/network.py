@@ -25,7 +25,7 @@ from jaxperc.figures.style import (
     save_both,
     whole_colours,
 )
-from jaxperc_topologies.network import Network
+from jaxperc_topologies.graph.network import Network
 
 MOST_LABELS = 60
 

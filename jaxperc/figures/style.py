@@ -17,7 +17,7 @@ from numpy import linspace
 
 from jaxperc.figures.fonts import families_for
 from jaxperc.runtime.files import write_atomically
-from jaxperc_topologies.errors import InputError, printable
+from jaxperc_topologies.graph.errors import InputError, printable
 
 SCALE = ListedColormap(matplotlib.colormaps["viridis"](linspace(0, 0.92, 256)))
 """Viridis, without the yellow that fades on white paper."""

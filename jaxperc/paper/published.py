@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.graph.errors import InputError
 
 LATTICES = {
     "diagonal-square:10": "diagonal_square_lattice_10",

@@ -14,7 +14,7 @@ from jaxperc.paper.panels import draw_lattice, draw_success_probability
 from jaxperc.runtime import checks
 from jaxperc.runtime.files import refuse_to_overwrite
 from jaxperc.sweeps.run import sweep
-from jaxperc_topologies.pairs import PairTable
+from jaxperc_topologies.graph.pairs import PairTable
 from jaxperc_topologies.sources import open_network
 
 SIGMAS = (0.01, 0.07)

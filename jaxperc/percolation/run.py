@@ -16,8 +16,8 @@ from jaxperc.percolation.scaling import Curve, scaling
 from jaxperc.runtime import checks
 from jaxperc.runtime.files import write_atomically
 from jaxperc.sweeps.run import sweep
-from jaxperc_topologies.catalog import LATTICES, build
-from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.families.catalog import LATTICES, build
+from jaxperc_topologies.graph.errors import InputError
 
 TRIAL_WORK, TRIALS = 8e9, (512, 32768)
 """Classical trials × links × size, within these limits. A large lattice has a sharper curve."""

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy.special import ndtri
 
-from jaxperc_topologies.arrays import Floats
+from jaxperc_topologies.graph.arrays import Floats
 
 FALL = (0.03, 0.97)
 """The values of E that are fitted."""

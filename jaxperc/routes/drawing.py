@@ -8,7 +8,7 @@ import numpy as np
 from jaxperc.figures.network import Highlight, Trade, draw_highlight
 from jaxperc.routes.report import Report
 from jaxperc_kernels.physics.protocol import DISTILL
-from jaxperc_topologies.network import Network
+from jaxperc_topologies.graph.network import Network
 
 
 def _depths(program: Sequence[int]) -> list[int]:

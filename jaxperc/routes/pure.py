@@ -7,8 +7,8 @@ import numpy as np
 
 from jaxperc.engine.protocol import State
 from jaxperc.routes.report import Report
-from jaxperc_topologies import distances
-from jaxperc_topologies.network import Network
+from jaxperc_topologies.graph import distances
+from jaxperc_topologies.graph.network import Network
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

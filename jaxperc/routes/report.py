@@ -7,8 +7,8 @@ from typing import Any, ClassVar, NamedTuple, Self
 from jaxperc.engine.models import Model
 from jaxperc.engine.protocol import Protocol, State
 from jaxperc_kernels.physics.protocol import SWAP
-from jaxperc_topologies.arrays import Floats
-from jaxperc_topologies.network import Network
+from jaxperc_topologies.graph.arrays import Floats
+from jaxperc_topologies.graph.network import Network
 
 
 class Curve(NamedTuple):

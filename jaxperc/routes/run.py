@@ -21,8 +21,8 @@ from jaxperc.runtime import checks, devices, seeds
 from jaxperc.runtime.threads import Threads
 from jaxperc_kernels.search.problem import Found
 from jaxperc_kernels.search.scoring import TIE
-from jaxperc_topologies import distances
-from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.graph import distances
+from jaxperc_topologies.graph.errors import InputError
 from jaxperc_topologies.sources import Source
 
 R = TypeVar("R", bound=Report)

@@ -8,7 +8,7 @@ from scipy.special import entr
 from jaxperc.engine.models.noisy import NoisyModel, key_fraction
 from jaxperc.engine.protocol import State
 from jaxperc.routes.report import Curve, Report
-from jaxperc_topologies.network import Network
+from jaxperc_topologies.graph.network import Network
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

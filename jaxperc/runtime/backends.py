@@ -7,7 +7,7 @@ from functools import cache
 
 import jax
 
-from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.graph.errors import InputError
 
 _lock = threading.Lock()
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.graph.errors import InputError
 
 UNFINISHED = ".unfinished"
 

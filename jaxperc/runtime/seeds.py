@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jaxperc_topologies.arrays import Ints
+from jaxperc_topologies.graph.arrays import Ints
 
 
 def derive(seed: ArrayLike, *indices: ArrayLike) -> NDArray[np.uint64]:

@@ -13,8 +13,8 @@ from jaxperc.runtime import checks, seeds
 from jaxperc.sweeps.draws import Draws
 from jaxperc.sweeps.settings import Settings
 from jaxperc.sweeps.study import Study
-from jaxperc_topologies.arrays import Ints
-from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.graph.arrays import Ints
+from jaxperc_topologies.graph.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr

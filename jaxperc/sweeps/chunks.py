@@ -19,7 +19,7 @@ from jaxperc.sweeps.settings import Settings
 from jaxperc.sweeps.study import Study
 from jaxperc_kernels.batching.lanes import power_of_two
 from jaxperc_kernels.search import tuning
-from jaxperc_topologies.network import Network
+from jaxperc_topologies.graph.network import Network
 
 VALUE_BYTES = 32
 """For each link at each point of a network: its value in the forms that search and replay read."""

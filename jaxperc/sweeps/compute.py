@@ -22,8 +22,8 @@ from jaxperc_kernels.batching.loops import repeat, take
 from jaxperc_kernels.physics.disorder import Fates, Undrawn, fated
 from jaxperc_kernels.physics.rules import Rules, imperfection_of
 from jaxperc_kernels.search.problem import Found, Problem, Solver, Tasks, solve
-from jaxperc_topologies import distances
-from jaxperc_topologies.arrays import Floats, Ints
+from jaxperc_topologies.graph import distances
+from jaxperc_topologies.graph.arrays import Floats, Ints
 
 MARKED_PAIRS, MARKED_POINTS = 40, range(50, 129)
 """The figures' marks come from this many pairs, on a grid of such a size."""

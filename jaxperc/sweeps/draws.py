@@ -7,10 +7,10 @@ import numpy as np
 
 from jaxperc.runtime import seeds
 from jaxperc.sweeps.settings import Settings
-from jaxperc_topologies import distances
-from jaxperc_topologies.arrays import Ints
-from jaxperc_topologies.network import Network
-from jaxperc_topologies.pairs import PairTable
+from jaxperc_topologies.graph import distances
+from jaxperc_topologies.graph.arrays import Ints
+from jaxperc_topologies.graph.network import Network
+from jaxperc_topologies.graph.pairs import PairTable
 
 Draws = Callable[[int, Ints], Ints]
 """From a kind of pair and some realizations to its pairs, as [realizations, pairs, 2]."""

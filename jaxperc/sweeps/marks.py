@@ -15,7 +15,7 @@ from jaxperc.sweeps.compute import MARKED_PAIRS, MARKED_POINTS, Chunk, Computer
 from jaxperc.sweeps.store import Marks
 from jaxperc.sweeps.study import Study
 from jaxperc_kernels.search.tuning import USUAL_SAMPLES
-from jaxperc_topologies.pairs import PairTable
+from jaxperc_topologies.graph.pairs import PairTable
 
 
 def _on_equal_links(study: Study) -> Study:

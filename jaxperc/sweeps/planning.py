@@ -11,9 +11,9 @@ from jaxperc.sweeps import chunks, store
 from jaxperc.sweeps.draws import Draws, population
 from jaxperc.sweeps.settings import Settings
 from jaxperc.sweeps.study import Study
-from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.network import Network
-from jaxperc_topologies.pairs import unreachable_pairs
+from jaxperc_topologies.graph.errors import InputError
+from jaxperc_topologies.graph.network import Network
+from jaxperc_topologies.graph.pairs import unreachable_pairs
 
 MAX_CELLS = 50_000_000
 """σ values × units × points × distances. Each takes 56 bytes in the results."""

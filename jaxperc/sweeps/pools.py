@@ -15,7 +15,7 @@ from jaxperc.runtime.devices import Capacity
 from jaxperc.runtime.threads import Threads
 from jaxperc.sweeps.compute import Chunk, Computer, Sums
 from jaxperc.sweeps.study import Study
-from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.graph.errors import InputError
 
 CONNECT_SECONDS = 5
 

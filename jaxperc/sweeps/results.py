@@ -13,7 +13,7 @@ from jaxperc.figures import ensembles, style
 from jaxperc.figures.curves import draw_sweep
 from jaxperc.runtime.files import write_atomically, write_csv
 from jaxperc.sweeps import statistics, store
-from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.graph.errors import InputError
 
 FORMS = {"sigma": "g", "pair": "", "lambda": ".4g", "link_fidelity": ".4g"}
 FORMS |= {"links": ".1f", "expected_pairs": ".4g"}

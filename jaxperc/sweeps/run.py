@@ -30,7 +30,7 @@ from jaxperc.sweeps.pools import Pool, open_pool
 from jaxperc.sweeps.settings import checked
 from jaxperc.sweeps.store import Marks
 from jaxperc.sweeps.study import Study
-from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.graph.errors import InputError
 from jaxperc_topologies.sources import Source
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ from jaxperc.engine import methods
 from jaxperc.engine.disorder import LAWS, OWN, Law, name_of
 from jaxperc.engine.models import MODELS, PURE, Model
 from jaxperc.runtime import checks
-from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.network import Network
+from jaxperc_topologies.graph.errors import InputError
+from jaxperc_topologies.graph.network import Network
 
 
 def _tupled(value: Any) -> Any:

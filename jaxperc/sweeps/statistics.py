@@ -14,8 +14,8 @@ from jaxperc.engine.models import MODELS, PURE
 from jaxperc.engine.models.base import Measures
 from jaxperc.sweeps.compute import Sums
 from jaxperc.sweeps.study import Study
-from jaxperc_topologies.arrays import Floats
-from jaxperc_topologies.errors import printable
+from jaxperc_topologies.graph.arrays import Floats
+from jaxperc_topologies.graph.errors import printable
 
 ENSEMBLE = ("random_pairs", "loss", "convert", "redraw", "batch")
 LOWER_BOUND = "Each value is what a found protocol reaches, and so a lower bound on the best."

@@ -22,7 +22,7 @@ from jaxperc.runtime.files import (
 from jaxperc.sweeps.compute import Room, Sums
 from jaxperc.sweeps.measures import SUMS
 from jaxperc.sweeps.study import FORMAT_VERSION, Study
-from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.graph.errors import InputError
 
 RUN, CHUNKS, LOCK, RESULTS, SUMMARY = "run.json", "chunks", ".lock", "results.nc", "summary.csv"
 ROOM, AUDIT = ".room", "audit"

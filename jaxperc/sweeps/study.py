@@ -21,9 +21,9 @@ from jaxperc.engine.method import Method
 from jaxperc.engine.methods import METHODS
 from jaxperc.runtime import seeds
 from jaxperc.sweeps.settings import Settings
-from jaxperc_topologies import tables
-from jaxperc_topologies.arrays import Floats, Ints
-from jaxperc_topologies.network import Network
+from jaxperc_topologies.graph import tables
+from jaxperc_topologies.graph.arrays import Floats, Ints
+from jaxperc_topologies.graph.network import Network
 
 FORMAT_VERSION = 3
 MARKED_LINKS = 2000

@@ -4,7 +4,7 @@ import pytest
 import jaxperc
 from benchmarks import baseline, quality
 from jaxperc.paper import published
-from jaxperc_topologies.pairs import PairTable
+from jaxperc_topologies.graph.pairs import PairTable
 from jaxperc_topologies.sources import open_network
 
 DIAGONAL = "diagonal-square:10"

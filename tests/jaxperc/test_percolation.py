@@ -15,7 +15,7 @@ import jaxperc
 from examples import cli, graph_of
 from jaxperc import InputError
 from jaxperc.percolation.scaling import Curve, scaling
-from jaxperc_topologies.catalog import LATTICES
+from jaxperc_topologies.families.catalog import LATTICES
 from jaxperc_topologies.sources import open_network
 
 GRID = np.linspace(0.6, 0.9, 121)

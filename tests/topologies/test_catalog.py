@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from jaxperc import InputError
-from jaxperc_topologies import tables
+from jaxperc_topologies.graph import tables
 from jaxperc_topologies.sources import open_network
 
 

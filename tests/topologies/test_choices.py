@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from jaxperc_topologies.choices import choices
+from jaxperc_topologies.graph.choices import choices
 
 
 @pytest.mark.parametrize("seed", [0, 7, 2**32, 2**63 - 1])

@@ -11,7 +11,7 @@ import pytest
 
 import jaxperc
 from jaxperc import InputError
-from jaxperc_topologies.options import ReadOptions
+from jaxperc_topologies.assembly.options import ReadOptions
 from jaxperc_topologies.sources import open_network
 
 

@@ -5,7 +5,7 @@ import networkx as nx
 import pytest
 
 from jaxperc import InputError
-from jaxperc_topologies.options import ReadOptions
+from jaxperc_topologies.assembly.options import ReadOptions
 from jaxperc_topologies.sources import open_network
 
 CLEAN = "source,target,lambda\nSão Paulo,#2,0.6\n#2,Köln,0.75\nKöln,#2,0.8\n"

@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from jaxperc import InputError
-from jaxperc_topologies.options import ReadOptions
+from jaxperc_topologies.assembly.options import ReadOptions
 from jaxperc_topologies.sources import open_network
 from writers import BARE, NUMBERED, VALUED
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from jaxperc_topologies import catalog
-from jaxperc_topologies.assemble import assemble
-from jaxperc_topologies.errors import InputError, printable
-from jaxperc_topologies.network import Network
-from jaxperc_topologies.options import ReadOptions
+from jaxperc_topologies.assembly.assemble import assemble
+from jaxperc_topologies.assembly.options import ReadOptions
+from jaxperc_topologies.assembly.records import from_graph
+from jaxperc_topologies.families import catalog
+from jaxperc_topologies.graph.errors import InputError, printable
+from jaxperc_topologies.graph.network import Network
 from jaxperc_topologies.readers import read_file
-from jaxperc_topologies.records import from_graph
 
 Source: TypeAlias = str | os.PathLike[str] | Any
 """The last is a networkx graph. That package is slow to import, so it waits for its first use."""

@@ -9,8 +9,8 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.infinite import LATTICES, Lattice, Site, plus
+from jaxperc_topologies.families.infinite import LATTICES, Lattice, Site, plus
+from jaxperc_topologies.graph.errors import InputError
 
 GRAIN = 10**40
 """Values are rounded up to multiples of its inverse."""

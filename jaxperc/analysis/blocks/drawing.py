@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxperc.figures.network import draw_repeats
-from jaxperc_topologies.infinite import LATTICES
+from jaxperc_topologies.families.infinite import LATTICES
 
 OBLIQUE = np.array([[1, 0], [0, 1], [0.37, 0.23]])
 

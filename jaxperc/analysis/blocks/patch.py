@@ -11,10 +11,10 @@ from jaxperc.engine.models import PURE
 from jaxperc.runtime.devices import Capacity
 from jaxperc_kernels.search import default
 from jaxperc_kernels.search.growth.jobs import Shape
-from jaxperc_topologies import tables
-from jaxperc_topologies.arrays import Ints
-from jaxperc_topologies.infinite import Lattice, Site, plus
-from jaxperc_topologies.network import Network
+from jaxperc_topologies.families.infinite import Lattice, Site, plus
+from jaxperc_topologies.graph import tables
+from jaxperc_topologies.graph.arrays import Ints
+from jaxperc_topologies.graph.network import Network
 
 NODES = {2: 80, 3: 150}
 """For each number of dimensions. More nodes allow larger blocks, and slow every step."""

@@ -12,8 +12,8 @@ from tqdm import tqdm
 
 from jaxperc.analysis.blocks.check import verify, verify_file
 from jaxperc.runtime import checks
-from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.infinite import LATTICES
+from jaxperc_topologies.families.infinite import LATTICES
+from jaxperc_topologies.graph.errors import InputError
 
 if TYPE_CHECKING:
     from jaxperc.analysis.blocks.search import Find

@@ -16,7 +16,7 @@ from jaxperc.engine.models.noisy import NoisyModel, counted, key_fraction
 from jaxperc.runtime import checks
 from jaxperc_kernels.physics.bell import Bell
 from jaxperc_kernels.physics.rules import Rules, Tally
-from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.graph.errors import InputError
 
 XOR = np.arange(4)[:, None] ^ np.arange(4)
 ROTATED = [0, 3, 2, 1]

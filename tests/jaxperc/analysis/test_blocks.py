@@ -11,7 +11,7 @@ from examples import cli
 from jaxperc import InputError
 from jaxperc.analysis.blocks.check import verify
 from jaxperc.engine.protocol import carry_out
-from jaxperc_topologies.infinite import LATTICES
+from jaxperc_topologies.families.infinite import LATTICES
 from jaxperc_topologies.sources import open_network
 
 KEPT = Path(__file__).parents[3] / "blocks"

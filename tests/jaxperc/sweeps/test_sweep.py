@@ -12,7 +12,7 @@ from jaxperc import InputError
 from jaxperc.runtime import kernel
 from jaxperc.sweeps import marks, statistics
 from jaxperc.sweeps.results import describe
-from jaxperc_topologies import pairs as pair_tables
+from jaxperc_topologies.graph import pairs as pair_tables
 from jaxperc_topologies.sources import open_network
 
 SMALL = {"lambdas": "0.5:1:6", "sigmas": "0,0.07", "realizations": 3, "pairs": 3, "progress": False}
@@ -156,7 +156,9 @@ def test_means_over_all_pairs_weigh_each_distance_by_its_pairs():
     each = results["links"].weighted(results["pairs_at_distance"]).mean("distance")
     assert results["pairs_at_distance"].sum() == 16 * 15 / 2 - 24
     assert np.allclose(results["links_all_pairs_mean"], each.mean("realization"), equal_nan=True)
-    assert np.allclose(results["links_all_pairs_sem"], each.std("realization", ddof=1) / 3**0.5, equal_nan=True)
+    assert np.allclose(
+        results["links_all_pairs_sem"], each.std("realization", ddof=1) / 3**0.5, equal_nan=True
+    )
 
 
 def test_a_werner_chain_has_closed_forms(tmp_path):

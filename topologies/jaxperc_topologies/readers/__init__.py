@@ -5,8 +5,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from jaxperc_topologies.errors import InputError, printable
-from jaxperc_topologies.limits import MAX_LINKS, check_size
+from jaxperc_topologies.assembly.records import Records
+from jaxperc_topologies.graph.errors import InputError, printable
+from jaxperc_topologies.graph.limits import MAX_LINKS, check_size
 from jaxperc_topologies.readers import foreign
 from jaxperc_topologies.readers.dot import read_dot
 from jaxperc_topologies.readers.gml import read_gml
@@ -14,11 +15,10 @@ from jaxperc_topologies.readers.json_graph import read_json
 from jaxperc_topologies.readers.market import read_market
 from jaxperc_topologies.readers.pajek import read_pajek
 from jaxperc_topologies.readers.sndlib import read_sndlib
-from jaxperc_topologies.readers.table import read_table
+from jaxperc_topologies.readers.tables.table import read_table
+from jaxperc_topologies.readers.tables.workbook import ZIP, read_workbook
 from jaxperc_topologies.readers.text import read_bytes, to_text
-from jaxperc_topologies.readers.workbook import ZIP, read_workbook
 from jaxperc_topologies.readers.xml_graph import read_xml
-from jaxperc_topologies.records import Records
 
 HEAD = 65536
 """How far into a file its format must show."""

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from itertools import pairwise, product
 from typing import Any, NamedTuple
 
-from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.limits import check_size
+from jaxperc_topologies.assembly.records import LinkRecord, Records, without_repeats
+from jaxperc_topologies.graph.errors import InputError
+from jaxperc_topologies.graph.limits import check_size
 from jaxperc_topologies.readers.text import check_nesting
-from jaxperc_topologies.records import LinkRecord, Records, without_repeats
 
 _TOKEN = re.compile(
     r"""(?P<skip>\s+|//[^\n]*|\#[^\n]*|/\*.*?(?:\*/|\Z))

@@ -2,7 +2,7 @@
 
 import re
 
-from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.graph.errors import InputError
 
 READABLE = (
     "tables of links (CSV, TSV, edge lists, SIF, Markdown, .xlsx), adjacency lists and matrices, "

@@ -2,9 +2,9 @@
 
 import re
 
-from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.assembly.records import Records, from_graph
+from jaxperc_topologies.graph.errors import InputError
 from jaxperc_topologies.readers.text import check_nesting
-from jaxperc_topologies.records import Records, from_graph
 
 _TOKEN = re.compile(r'"[^"]*"|#[^\n]*|[\[\]]|[^\s\[\]"]+|"')
 _EXPONENT = re.compile(r"([+-]?\d+)([eE][+-]?\d+)")

@@ -4,13 +4,13 @@ import json
 from collections import Counter
 from typing import Any
 
-from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.limits import MAX_NESTING
+from jaxperc_topologies.assembly.records import LinkRecord, Records, without_repeats
+from jaxperc_topologies.graph.errors import InputError
+from jaxperc_topologies.graph.limits import MAX_NESTING
 from jaxperc_topologies.readers.foreign import unreadable
 from jaxperc_topologies.readers.json_items import identity, link_of, nodes_of, objects
 from jaxperc_topologies.readers.simulators import read_gnpy, read_sequence
 from jaxperc_topologies.readers.text import check_nesting
-from jaxperc_topologies.records import LinkRecord, Records, without_repeats
 
 MAPS = (
     "FeatureCollection",

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.records import LinkRecord, Nodes, attribute, plain
+from jaxperc_topologies.assembly.records import LinkRecord, Nodes, attribute, plain
+from jaxperc_topologies.graph.errors import InputError
 
 
 def objects(document: dict[str, Any], key: str) -> list[dict[str, Any]]:

@@ -6,10 +6,10 @@ import re
 import numpy as np
 from scipy import sparse
 
-from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.limits import check_size
-from jaxperc_topologies.readers.matrix import from_entries
-from jaxperc_topologies.records import Records
+from jaxperc_topologies.assembly.records import Records
+from jaxperc_topologies.graph.errors import InputError
+from jaxperc_topologies.graph.limits import check_size
+from jaxperc_topologies.readers.tables.matrix import from_entries
 
 _BANNER = re.compile(
     r"%+MatrixMarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|pattern)\s+(general|symmetric)\s*",

@@ -2,11 +2,11 @@
 
 import re
 
-from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.limits import check_size
-from jaxperc_topologies.numbers import is_number, parse_number
+from jaxperc_topologies.assembly.numbers import is_number, parse_number
+from jaxperc_topologies.assembly.records import LinkRecord, Nodes, Records
+from jaxperc_topologies.graph.errors import InputError
+from jaxperc_topologies.graph.limits import check_size
 from jaxperc_topologies.readers.text import whole_number
-from jaxperc_topologies.records import LinkRecord, Nodes, Records
 
 LINK_SECTIONS = ("*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix")
 OTHER_DATA = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")

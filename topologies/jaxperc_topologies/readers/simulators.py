@@ -4,11 +4,11 @@ from collections import defaultdict
 from collections.abc import Hashable
 from typing import Any
 
-from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.numbers import is_number, parse_number
+from jaxperc_topologies.assembly.numbers import is_number, parse_number
+from jaxperc_topologies.assembly.records import LinkRecord, Nodes, Records
+from jaxperc_topologies.assembly.values import KM_PER_UNIT
+from jaxperc_topologies.graph.errors import InputError
 from jaxperc_topologies.readers.json_items import link_of, nodes_of, objects
-from jaxperc_topologies.records import LinkRecord, Nodes, Records
-from jaxperc_topologies.values import KM_PER_UNIT
 
 
 def _in_metres(link: LinkRecord, *halves: LinkRecord) -> LinkRecord:

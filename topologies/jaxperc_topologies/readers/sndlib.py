@@ -2,8 +2,8 @@
 
 import re
 
-from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.records import LinkRecord, Nodes, Records
+from jaxperc_topologies.assembly.records import LinkRecord, Nodes, Records
+from jaxperc_topologies.graph.errors import InputError
 
 
 def read_sndlib(text: str) -> Records:

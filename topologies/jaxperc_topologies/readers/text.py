@@ -7,8 +7,8 @@ import re
 import zlib
 from pathlib import Path
 
-from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.limits import MAX_FILE_BYTES, MAX_NESTING
+from jaxperc_topologies.graph.errors import InputError
+from jaxperc_topologies.graph.limits import MAX_FILE_BYTES, MAX_NESTING
 from jaxperc_topologies.readers.foreign import unreadable
 
 GZIP = b"\x1f\x8b"

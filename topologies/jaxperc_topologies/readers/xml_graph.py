@@ -10,11 +10,11 @@ from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.limits import MAX_LINKS
+from jaxperc_topologies.assembly.records import LinkRecord, Nodes, Records
+from jaxperc_topologies.graph.errors import InputError
+from jaxperc_topologies.graph.limits import MAX_LINKS
 from jaxperc_topologies.readers.foreign import unreadable
 from jaxperc_topologies.readers.text import check_nesting
-from jaxperc_topologies.records import LinkRecord, Nodes, Records
 
 MAX_TAGS = 8 * MAX_LINKS
 

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxperc_topologies.arrays import Floats
-from jaxperc_topologies.cells import unprotect
-from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.limits import MAX_LINKS, check_size
-from jaxperc_topologies.numbers import is_number, parse_number
-from jaxperc_topologies.readers.rows import Row, iterate_rows
-from jaxperc_topologies.records import LinkRecord, Records
+from jaxperc_topologies.assembly.cells import unprotect
+from jaxperc_topologies.assembly.numbers import is_number, parse_number
+from jaxperc_topologies.assembly.records import LinkRecord, Records
+from jaxperc_topologies.graph.arrays import Floats
+from jaxperc_topologies.graph.errors import InputError
+from jaxperc_topologies.graph.limits import MAX_LINKS, check_size
+from jaxperc_topologies.readers.tables.rows import Row, iterate_rows
 
 Indices = NDArray[np.integer]
 

@@ -6,13 +6,13 @@ import warnings
 from collections import Counter
 from typing import Any
 
-from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.limits import check_size
-from jaxperc_topologies.numbers import is_number
+from jaxperc_topologies.assembly.numbers import is_number
+from jaxperc_topologies.assembly.records import LinkRecord, Records, of_links
+from jaxperc_topologies.graph.errors import InputError
+from jaxperc_topologies.graph.limits import check_size
 from jaxperc_topologies.readers.foreign import unreadable
-from jaxperc_topologies.readers.rows import COMMENT, Row, words
+from jaxperc_topologies.readers.tables.rows import COMMENT, Row, words
 from jaxperc_topologies.readers.text import whole_number
-from jaxperc_topologies.records import LinkRecord, Records, of_links
 
 _ARROW = re.compile(r"(<-+>|-+>|=>|→|↔|--+|(?<=\s)[-–—](?=\s+[^\s\d]|\s+\d+\s*$))")
 

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxperc_topologies import lattices, random_graphs
-from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.lattices import Drawing
-from jaxperc_topologies.limits import check_size
-from jaxperc_topologies.merging import with_sides
-from jaxperc_topologies.network import Network
+from jaxperc_topologies.assembly.merging import with_sides
+from jaxperc_topologies.families import lattices, random_graphs
+from jaxperc_topologies.families.lattices import Drawing
+from jaxperc_topologies.graph.errors import InputError
+from jaxperc_topologies.graph.limits import check_size
+from jaxperc_topologies.graph.network import Network
 
 MAX_WAXMAN_NODES = 20_000
 

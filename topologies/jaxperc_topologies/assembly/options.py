@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.graph.errors import InputError
 
 COLUMNS = ("schmidt", "entanglement", "concurrence", "fidelity")
 

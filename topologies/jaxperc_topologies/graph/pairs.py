@@ -5,11 +5,11 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxperc_topologies import distances as hops
-from jaxperc_topologies.arrays import Ints
-from jaxperc_topologies.choices import choices
-from jaxperc_topologies.errors import InputError, listing
-from jaxperc_topologies.network import Network
+from jaxperc_topologies.graph import distances as hops
+from jaxperc_topologies.graph.arrays import Ints
+from jaxperc_topologies.graph.choices import choices
+from jaxperc_topologies.graph.errors import InputError, listing
+from jaxperc_topologies.graph.network import Network
 
 MAX_ALL_PAIRS = 20_000_000
 

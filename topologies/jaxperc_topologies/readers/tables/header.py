@@ -3,12 +3,12 @@
 import re
 from typing import NamedTuple
 
-from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.numbers import is_number, parse_number
+from jaxperc_topologies.assembly.numbers import is_number, parse_number
+from jaxperc_topologies.assembly.records import plain
+from jaxperc_topologies.assembly.values import LENGTH, QUANTITIES
+from jaxperc_topologies.graph.errors import InputError
 from jaxperc_topologies.readers.foreign import unreadable
-from jaxperc_topologies.readers.rows import WHITESPACE, Row, split_rows
-from jaxperc_topologies.records import plain
-from jaxperc_topologies.values import LENGTH, QUANTITIES
+from jaxperc_topologies.readers.tables.rows import WHITESPACE, Row, split_rows
 
 DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
 PREAMBLE_ROWS = 200

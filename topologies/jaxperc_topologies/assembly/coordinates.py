@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxperc_topologies.arrays import Floats, Ints
-from jaxperc_topologies.numbers import parse_number
-from jaxperc_topologies.records import attribute
+from jaxperc_topologies.assembly.numbers import parse_number
+from jaxperc_topologies.assembly.records import attribute
+from jaxperc_topologies.graph.arrays import Floats, Ints
 
 EARTH_RADIUS_KM = 6371.0088
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from jaxperc_topologies.lattices import Drawing
-from jaxperc_topologies.limits import check_size
+from jaxperc_topologies.families.lattices import Drawing
+from jaxperc_topologies.graph.limits import check_size
 
 
 def erdos_renyi(nodes: int, p: float, seed: int) -> Drawing:

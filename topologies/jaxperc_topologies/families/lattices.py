@@ -5,7 +5,7 @@ from itertools import combinations, pairwise
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jaxperc_topologies.arrays import Floats
+from jaxperc_topologies.graph.arrays import Floats
 
 Drawing = tuple[Floats | None, ArrayLike]
 

@@ -4,22 +4,22 @@ import re
 from collections import Counter
 from itertools import islice
 
-from jaxperc_topologies.cells import unprotect
-from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.limits import MAX_LINKS, check_size
-from jaxperc_topologies.numbers import is_number, parse_number
-from jaxperc_topologies.readers import lists
-from jaxperc_topologies.readers.header import (
+from jaxperc_topologies.assembly.cells import unprotect
+from jaxperc_topologies.assembly.numbers import is_number, parse_number
+from jaxperc_topologies.assembly.records import LinkRecord, Records, of_links, plain
+from jaxperc_topologies.graph.errors import InputError
+from jaxperc_topologies.graph.limits import MAX_LINKS, check_size
+from jaxperc_topologies.readers.tables import lists
+from jaxperc_topologies.readers.tables.header import (
     END_NAMES,
     PREAMBLE_ROWS,
     VALUE_NAMES,
     find_delimiter,
     find_header,
 )
-from jaxperc_topologies.readers.headless import check_ends, read_headless
-from jaxperc_topologies.readers.matrix import read_matrix
-from jaxperc_topologies.readers.rows import WHITESPACE, Row, iterate_rows, split_rows, tidied
-from jaxperc_topologies.records import LinkRecord, Records, of_links, plain
+from jaxperc_topologies.readers.tables.headless import check_ends, read_headless
+from jaxperc_topologies.readers.tables.matrix import read_matrix
+from jaxperc_topologies.readers.tables.rows import WHITESPACE, Row, iterate_rows, split_rows, tidied
 
 DIRECTION_COLUMNS = {
     "type": ("directed",),

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csgraph, csr_array
 
-from jaxperc_topologies.arrays import Floats, Ints
-from jaxperc_topologies.network import Network
+from jaxperc_topologies.graph.arrays import Floats, Ints
+from jaxperc_topologies.graph.network import Network
 
 NO_PATH = -1
 TABLE_SIZE = 1 << 22

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.network import Network
+from jaxperc_topologies.graph.errors import InputError
+from jaxperc_topologies.graph.network import Network
 
 Stations = dict[str, list[str]]
 USAGE = "Write --merge NAME=A,B,C, or in Python a dict from each name to its nodes."

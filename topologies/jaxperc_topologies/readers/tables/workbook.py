@@ -6,12 +6,12 @@ import warnings
 import zipfile
 from typing import Any
 
-from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.limits import MAX_LINKS, check_size
+from jaxperc_topologies.assembly.records import Records, plain
+from jaxperc_topologies.graph.errors import InputError
+from jaxperc_topologies.graph.limits import MAX_LINKS, check_size
 from jaxperc_topologies.readers.foreign import unreadable
-from jaxperc_topologies.readers.table import read_table
+from jaxperc_topologies.readers.tables.table import read_table
 from jaxperc_topologies.readers.text import check_unpacked
-from jaxperc_topologies.records import Records, plain
 
 ZIP = b"PK\x03\x04"
 MAX_CELLS = 30 * MAX_LINKS

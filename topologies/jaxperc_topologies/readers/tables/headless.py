@@ -4,16 +4,16 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from jaxperc_topologies.cells import unprotect
-from jaxperc_topologies.errors import InputError
-from jaxperc_topologies.limits import check_size
-from jaxperc_topologies.numbers import is_number
-from jaxperc_topologies.readers import lists
+from jaxperc_topologies.assembly.cells import unprotect
+from jaxperc_topologies.assembly.numbers import is_number
+from jaxperc_topologies.assembly.records import LinkRecord, Records, of_links, plain
+from jaxperc_topologies.graph.errors import InputError
+from jaxperc_topologies.graph.limits import check_size
 from jaxperc_topologies.readers.foreign import READABLE, unreadable
-from jaxperc_topologies.readers.header import VALUE_NAMES
-from jaxperc_topologies.readers.rows import WHITESPACE, Row
+from jaxperc_topologies.readers.tables import lists
+from jaxperc_topologies.readers.tables.header import VALUE_NAMES
+from jaxperc_topologies.readers.tables.rows import WHITESPACE, Row
 from jaxperc_topologies.readers.text import whole_number
-from jaxperc_topologies.records import LinkRecord, Records, of_links, plain
 
 NODE_TABLE = "a table of nodes or other data, not of links: its columns do not name the same nodes"
 

@@ -1,6 +1,6 @@
 """The largest input that is accepted. docs/networks.md states the same figures."""
 
-from jaxperc_topologies.errors import InputError
+from jaxperc_topologies.graph.errors import InputError
 
 MAX_NODES = 250_000
 MAX_LINKS = 1_000_000

@@ -7,9 +7,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from jaxperc_topologies.arrays import Floats, Ints
-from jaxperc_topologies.errors import InputError, listing
-from jaxperc_topologies.limits import check_size
+from jaxperc_topologies.graph.arrays import Floats, Ints
+from jaxperc_topologies.graph.errors import InputError, listing
+from jaxperc_topologies.graph.limits import check_size
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,15 +5,19 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from jaxperc_topologies.arrays import Floats
-from jaxperc_topologies.coordinates import drawing_positions, great_circle_km, read_coordinates
-from jaxperc_topologies.directions import one_way
-from jaxperc_topologies.errors import InputError, listing, printable
-from jaxperc_topologies.limits import check_size
-from jaxperc_topologies.network import Network
-from jaxperc_topologies.options import ReadOptions
-from jaxperc_topologies.records import Records, attribute
-from jaxperc_topologies.values import Columns, link_values
+from jaxperc_topologies.assembly.coordinates import (
+    drawing_positions,
+    great_circle_km,
+    read_coordinates,
+)
+from jaxperc_topologies.assembly.directions import one_way
+from jaxperc_topologies.assembly.options import ReadOptions
+from jaxperc_topologies.assembly.records import Records, attribute
+from jaxperc_topologies.assembly.values import Columns, link_values
+from jaxperc_topologies.graph.arrays import Floats
+from jaxperc_topologies.graph.errors import InputError, listing, printable
+from jaxperc_topologies.graph.limits import check_size
+from jaxperc_topologies.graph.network import Network
 
 MOST_COMPARED = 20_000
 

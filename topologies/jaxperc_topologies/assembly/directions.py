@@ -5,7 +5,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from jaxperc_topologies.arrays import Flags, Floats, Ints
+from jaxperc_topologies.graph.arrays import Flags, Floats, Ints
 
 MIRRORED_SHARE, MIRRORED_PAIRS = 0.9, 3
 """An unmarked table lists both directions if this share of its rows, over this many pairs, does."""

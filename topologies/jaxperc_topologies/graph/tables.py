@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxperc_topologies.arrays import Ints
+from jaxperc_topologies.graph.arrays import Ints
 
 
 class Neighbours(NamedTuple):

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxperc_topologies.arrays import Floats
-from jaxperc_topologies.errors import InputError, listing
-from jaxperc_topologies.numbers import AmbiguousNumber, parse_number, uses_decimal_comma
-from jaxperc_topologies.options import ReadOptions
-from jaxperc_topologies.records import LinkRecord, is_blank, plain
+from jaxperc_topologies.assembly.numbers import AmbiguousNumber, parse_number, uses_decimal_comma
+from jaxperc_topologies.assembly.options import ReadOptions
+from jaxperc_topologies.assembly.records import LinkRecord, is_blank, plain
+from jaxperc_topologies.graph.arrays import Floats
+from jaxperc_topologies.graph.errors import InputError, listing
 
 
 class Quantity(NamedTuple):

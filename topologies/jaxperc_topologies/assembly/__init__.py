@@ -1,0 +1,1 @@
+"""From records to a network: values, directions, coordinates, copies and merging."""

@@ -1,0 +1,1 @@
+"""The network, its distances, pairs and padded tables; errors and limits."""

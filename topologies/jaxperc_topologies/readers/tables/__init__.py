@@ -1,0 +1,1 @@
+"""Rows of text or cells: tables, lists and matrices."""
