@@ -60,6 +60,7 @@ ifdef PUBLISHED
 endif
 	$(BIN)/python -m benchmarks.optimality
 	$(BIN)/python -m benchmarks.bell
+	$(BIN)/python -m benchmarks.allocation
 	$(BIN)/python -m benchmarks.mending $(PARTS)
 
 windows: .venv/installed-dev

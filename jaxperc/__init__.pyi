@@ -1,3 +1,4 @@
+from .allocating.run import allocate as allocate
 from .analysis.blocks.run import prove as prove
 from .analysis.info import info as info
 from .analysis.majorization import conversion_probability as conversion_probability

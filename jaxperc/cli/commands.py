@@ -34,6 +34,7 @@ def commands() -> None:
 @click.argument("source", metavar="A")
 @click.argument("target", metavar="B")
 @shared.lambda_
+@shared.target_entanglement
 @shared.fidelity
 @shared.noise
 @shared.sigma
@@ -50,6 +51,28 @@ def route(as_json: bool, **options: Any) -> None:
     """Find the best protocol between two nodes."""
     process.keep_to(options["device"] or "cpu")
     _show(jaxperc.route(**options), as_json)
+
+
+@commands.command()
+@shared.network
+@click.argument("requests")
+@shared.lambda_
+@shared.target_entanglement
+@shared.fidelity
+@shared.noise
+@shared.effort
+@option("--plot", metavar="FILE", help="Draw the served protocols, as PNG, PDF or SVG.")
+@shared.as_json
+@shared.progress
+@shared.link_values
+def allocate(as_json: bool, **options: Any) -> None:
+    """Serve many pairs from one network, with no link used twice.
+
+    REQUESTS is a table with the columns source and target. It may also have count, weight, and a
+    fidelity or an entanglement to reach.
+    """
+    process.keep_to(options["device"] or "cpu")
+    _show(jaxperc.allocate(**options), as_json)
 
 
 @commands.command()

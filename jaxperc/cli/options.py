@@ -50,6 +50,12 @@ link_values = together(
     option("--model", metavar="pure|werner|bell", help="By default, what the link values are."),
 )
 fidelity = option("--fidelity", type=float, metavar="X", help="Give every link this fidelity.")
+target_entanglement = option(
+    "--target-entanglement",
+    type=float,
+    metavar="X",
+    help="On pure links, reach this with the fewest.",
+)
 noise = together(
     option("--target-fidelity", type=float, metavar="X", help="Reach this with the fewest links."),
     option(
@@ -78,7 +84,7 @@ device = option(
     "--device",
     metavar="cpu|gpu",
     callback=lambda _, __, kind: process.keep_to(kind),
-    help="By default the best kind there is, but for one route the CPU.",
+    help="By default the best kind there is, but for single answers the CPU.",
 )
 effort = together(
     option("--samples", type=int, metavar="S", help="The effort of the search."),

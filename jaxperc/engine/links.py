@@ -122,3 +122,13 @@ def require_pure(what: str, keywords: LinkKeywords) -> None:
     kinds = [_asked_model(given), *(OPTIONS[name] for name in given if name in OPTIONS)]
     if other := next((kind for kind in kinds if kind and not kind.has_thresholds), None):
         raise InputError(f"{what} is built for pure states only, not for {other.title}.")
+
+
+def with_target(model: Model, entanglement: Any) -> Model:
+    if entanglement is None:
+        return model
+    if model.scale.quality != "entanglement":
+        raise InputError(
+            f"--target-entanglement is for pure states. For {model.title} use --target-fidelity."
+        )
+    return model.aiming_at(checks.number(entanglement, "--target-entanglement", 0, 1))

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
@@ -27,7 +28,7 @@ from jaxperc.figures.style import (
 )
 from jaxperc_topologies.graph.network import Network
 
-MOST_LABELS = 60
+MOST_LABELS, MOST_IN_LEGEND = 60, 30
 
 
 def _backdrop(axes: Axes, points: Points, curves: Points) -> None:
@@ -124,6 +125,34 @@ def draw_highlight(
         figure.colorbar(axes.add_collection(lines), label=shown.label, shrink=0.7, ticks=ticks)
         used = np.unique(network.ends[shown.links]).tolist()
     _name_nodes(axes, network, points, used if len(used) <= MOST_LABELS else (), ends)
+    axes.set_title(literal(title), fontsize=11)
+    save(figure, path)
+
+
+def draw_shared(
+    network: Network, served: Sequence[tuple[str, str, Sequence[int]]], title: str, path: Path
+) -> None:
+    """For each protocol, its two nodes and its links."""
+    points, figure = node_positions(network), new_figure(9, 6.5)
+    curves, axes = link_curves(network, points), figure.add_subplot()
+    _backdrop(axes, points, curves)
+    for number, (source, target, links) in enumerate(served):
+        # Strong shades first, and then their pale twins.
+        colour = colormaps["tab20"]((2 * number + number // 10 % 2) % 20)
+        label = literal(f"{source} – {target}") if len(served) <= MOST_IN_LEGEND else None
+        axes.add_collection(
+            LineCollection(
+                list(curves[list(links)]),
+                colors=[colour],
+                linewidths=2.6 if network.links < 2000 else 1.3,
+                label=label,
+            )
+        )
+    ends = {network.find(name) for own in served for name in own[:2]}
+    if 0 < len(ends) <= MOST_LABELS:
+        _name_nodes(axes, network, points, (), ends)
+    if 0 < len(served) <= MOST_IN_LEGEND:
+        figure.legend(loc="outside right center", frameon=False, fontsize=8)
     axes.set_title(literal(title), fontsize=11)
     save(figure, path)
 

@@ -38,6 +38,17 @@ class Route(Report):
         return 2 * (1 - self.schmidt)
 
     @property
+    def reached(self) -> bool | None:
+        """Whether the entanglement meets the target, if there is one."""
+        if self.target_entanglement is None:
+            return None
+        return self.protocol is not None and self._shortfall == 0
+
+    def to_dict(self) -> dict[str, Any]:
+        target = {"target_entanglement": self.target_entanglement, "reached": self.reached}
+        return super().to_dict() | ({} if self.reached is None else target)
+
+    @property
     def connectivity(self) -> float | None:
         if self.distance is None:
             return 0.0
@@ -57,13 +68,17 @@ class Route(Report):
             self,
             schmidt=last.value,
             bound=max(self.bound, entanglement) if meets_bound else self.bound,
-            optimal=self.optimal or meets_bound,
+            optimal=meets_bound
+            or (self.optimal and not 0 < self.link_model.goal >= last.value - 0.5),
         )
 
     def _headline(self) -> str:
         return f"E = {self.entanglement:.4g}"
 
     def _verdict(self) -> str:
+        if self.reached:
+            fewest = " No protocol does with fewer links." * (self.method == "exact")
+            return f"The target entanglement {self.target_entanglement:g} was reached.{fewest}"
         if not self.optimal:
             return f"No protocol can exceed E = {self.bound:.6g} (minimum cut)."
         if self.method == "exact":
@@ -82,4 +97,5 @@ class Route(Report):
             f"λ = {self.schmidt:.6g}{perfect}, entanglement E = {self.entanglement:.6g}, links N = "
             f"{self.links}, integrity {self.integrity:.4g}, connectivity {self.connectivity:.4g}"
         )
-        return [result, self._verdict()]
+        missed = [f"The target entanglement {self.target_entanglement} was not reached."]
+        return [result, self._verdict(), *missed * (self.reached is False)]

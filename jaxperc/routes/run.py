@@ -32,7 +32,7 @@ FRONTIER_LIMITS = 160
 """The most limits on links that a frontier tries. Beyond that they are spaced out."""
 
 
-def _with_program(blank: R, method: methods.Method, program: np.ndarray) -> R:
+def with_program(blank: R, method: methods.Method, program: np.ndarray) -> R:
     network, values = method.network, blank.link_values.tolist()
     source, target = network.find_two(blank.source, blank.target)
     program = np.array(living(method.model, program, values))
@@ -73,14 +73,16 @@ def _best(
         limits = _frontier_limits(blank.distance, int(found[0].links.max()))
         found.append(solve(limits, method.frontier_samples(blank.samples, len(limits))))
     programs = [program for some in found for program in np.asarray(some.programs)[:, 0]]
-    routes = _undominated([_with_program(blank, method, p) for p in programs])
+    routes = _undominated([with_program(blank, method, p) for p in programs])
     notes = blank.notes
     if cut_short := sum(int(some.cut_short.sum()) for some in found):
         notes += (f"{cut_short} samples stopped growing early, at the limit on size or steps.",)
     return replace(routes[-1], frontier=routes if frontier else None, notes=notes)
 
 
-def _blank(method: methods.Method, ends: tuple[int, int], distance: int, /, **facts: Any) -> Any:
+def unsearched(
+    method: methods.Method, ends: tuple[int, int], distance: int, /, **facts: Any
+) -> Any:
     network, model, joined = method.network, method.model, distance != distances.NO_PATH
     facts |= {
         "source": network.nodes[ends[0]],
@@ -107,6 +109,7 @@ def route(
     samples: int | None = None,
     seed: int = 0,
     min_integrity: float | None = None,
+    target_entanglement: float | None = None,
     frontier: bool = False,
     sensitivity: bool = False,
     plot: str | os.PathLike[str] | None = None,
@@ -121,6 +124,8 @@ def route(
     limits the links to distance ÷ `min_integrity`. `frontier` adds the best result for each number
     of links, `sensitivity` adds dE/dλ for each link, and `plot` names a figure to draw.
 
+    With `target_entanglement`, the answer reaches that with the fewest links.
+
     The answer is a `Route`. With `fidelity` in place of `lambda_`, or other link fidelities, it is
     a `WernerRoute`, whose protocol has the highest fidelity up to `target_fidelity`.
 
@@ -131,12 +136,12 @@ def route(
     law = checks.choice(disorder, "--disorder", LAWS)
     min_integrity = checks.min_integrity(min_integrity)
     net, model, mean = links.with_values(network, values, lambda_, fidelity)
-    a, b = net.find_two(source, target)
+    model, (a, b) = links.with_target(model, target_entanglement), net.find_two(source, target)
     kind = methods.choose(method, net, model, samples)
-    if not kind.has_protocols and (min_integrity or frontier or sensitivity or plot):
+    if not kind.has_protocols and (min_integrity or frontier or sensitivity or plot or model.goal):
         raise InputError(
             f"--method {method} has no protocol, so it cannot go with --min-integrity, "
-            "--frontier, --sensitivity or --plot."
+            "--target-entanglement, --frontier, --sensitivity or --plot."
         )
     if plot is not None:
         from jaxperc.figures.style import check_target, forgiving
@@ -166,7 +171,7 @@ def route(
     with Threads(1) as thread:
         # Its bound is worked out while the kernel loads.
         blank = thread.submit(
-            _blank, chosen, (a, b), distance, **facts, frontier=[] if frontier else None
+            unsearched, chosen, (a, b), distance, **facts, frontier=[] if frontier else None
         )
         if distance == distances.NO_PATH:
             result = blank.result()

@@ -5,8 +5,8 @@ Its rules here, in plain arithmetic, share no code with the kernels, so each che
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
-from typing import Any, ClassVar, NamedTuple
+from dataclasses import asdict, dataclass, replace
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import numpy as np
@@ -29,8 +29,10 @@ class Scale(NamedTuple):
     """The beginnings of the options that give it."""
     grid_flag: str
     default_grid: str
+    quality: str
+    """What a route reports, and a target is set for."""
     quality_slope: float
-    """The derivative, by that number, of what a route reports: E or F."""
+    """Its derivative by the number."""
 
 
 class Measures(NamedTuple):
@@ -92,6 +94,10 @@ class Model(ABC):
     @property
     def options(self) -> dict[str, Any]:
         return asdict(self)
+
+    def aiming_at(self, target: float | None) -> Self:
+        own: dict[str, Any] = {f"target_{self.scale.quality}": target}
+        return replace(self, **own)
 
     def stored(self) -> dict[str, Any]:
         """The default model has no options, and goes unnamed."""

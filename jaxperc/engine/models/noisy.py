@@ -25,6 +25,7 @@ FIDELITY = Scale(
     options=("fidelit",),
     grid_flag="--fidelities",
     default_grid="0.8:1:101",
+    quality="fidelity",
     quality_slope=1,
 )
 

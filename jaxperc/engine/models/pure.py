@@ -23,6 +23,7 @@ SCHMIDT = Scale(
     options=("lambda", "schmidt", "entangle", "concurr"),
     grid_flag="--lambdas",
     default_grid="0.5:1:101",
+    quality="entanglement",
     quality_slope=-2,
 )
 
@@ -58,6 +59,9 @@ class Connections(NamedTuple):
 
 @dataclass(frozen=True)
 class PureModel(Model):
+    target_entanglement: float | None = None
+    """Beyond this, only the number of links matters. It is for single answers, and no option."""
+
     name, title, scale = "pure", "pure states", SCHMIDT
     measures = Measures(
         "lambda",
@@ -71,6 +75,10 @@ class PureModel(Model):
     sweep_samples, has_thresholds = tuning.USUAL_SAMPLES, True
     parallel_op, Consumed, Step = "distill", Consumed, Step
 
+    @property
+    def goal(self) -> float:
+        return 0.0 if self.target_entanglement is None else (1 - self.target_entanglement) / 2
+
     def series(self, a: Any, b: Any) -> Any:
         return (a * a + b * b * (1 - 4 * a * a)) ** 0.5
 
@@ -79,7 +87,7 @@ class PureModel(Model):
         return (excess + abs(excess)) / 2, 1.0
 
     def rules(self, dtype: DTypeLike = np.float64, keeps_first: bool = False) -> Rules:
-        return Pure()
+        return Pure(np.array([self.goal], dtype)[0])
 
     @staticmethod
     def measured(tally: Tally, links: jax.Array, distance: jax.Array) -> list[jax.Array]:

@@ -10,9 +10,10 @@ from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
+from jax.typing import ArrayLike
 
 from jaxperc_kernels.batching.lanes import Values
-from jaxperc_kernels.physics.rules import MAX_WEIGHT, Tally
+from jaxperc_kernels.physics.rules import GOAL_MARGIN, MAX_WEIGHT, Tally
 
 MARGIN = 3e-7
 """A float32 search calls a state perfect only with this much to spare, so float64 agrees."""
@@ -70,13 +71,17 @@ def distill_slope(branch: Values, joined: Values) -> Values:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Pure:
+    goal: ArrayLike = 0.0
+
     best: ClassVar[float] = 0.5
     worst: ClassVar[float] = 1.0
     tally_size: ClassVar[int] = 1
     has_local_strategies: ClassVar[bool] = True
     weight_is_exact: ClassVar[bool] = True
-    goal: ClassVar[float] = 0.0
-    goal_weight: ClassVar[float] = 0.0
+
+    @property
+    def goal_weight(self) -> Values:
+        return weight(jnp.asarray(self.goal)) * (1 - GOAL_MARGIN)
 
     def tally(self, imperfection: Values) -> Tally:
         return (imperfection,)

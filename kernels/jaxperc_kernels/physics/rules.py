@@ -9,6 +9,8 @@ from jaxperc_kernels.batching.lanes import Values
 
 MAX_WEIGHT = 20.0
 """Stands in for the infinite weight of an unentangled link, which searches treat as absent."""
+GOAL_MARGIN = 2e-6
+"""A float32 search calls a target met only with this share of the weight to spare."""
 
 Tally = tuple[Values, ...]
 """A state's imperfection, and then whatever else its model counts along a protocol."""

@@ -13,10 +13,8 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jaxperc_kernels.batching.lanes import Values
-from jaxperc_kernels.physics.rules import MAX_WEIGHT, Tally
+from jaxperc_kernels.physics.rules import GOAL_MARGIN, MAX_WEIGHT, Tally
 
-MARGIN = 2e-6
-"""A float32 search calls the target met only with this share of the weight to spare."""
 SEPARABLE = 1.0986123
 """−ln p at F = ½. Purification gains nothing on worse states."""
 
@@ -55,7 +53,7 @@ class Werner:
 
     @property
     def goal_weight(self) -> Values:
-        return self.weight(jnp.asarray(self.goal)) * (1 - MARGIN)
+        return self.weight(jnp.asarray(self.goal)) * (1 - GOAL_MARGIN)
 
     def swap(self, a: Values, b: Values) -> Values:
         ideal = a + b - 4 / 3 * a * b

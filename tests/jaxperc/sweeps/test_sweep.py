@@ -32,7 +32,7 @@ def test_outputs(tmp_path):
     rows = summary(tmp_path)
     assert ",".join(rows[0]) == (
         "sigma,lambda,distance,routes,perfect,entanglement,entanglement_sem,links,links_sem,"
-        "integrity,integrity_sem,connectivity,connectivity_sem"
+        "integrity,integrity_sem,connectivity,connectivity_sem,joined"
     )
     assert len(rows) == 2 * 6 * 5
     assert {(row["sigma"], row["routes"]) for row in rows if row["distance"] == "2"} == {

@@ -15,7 +15,7 @@ from jaxperc_topologies.readers.json_graph import read_json
 from jaxperc_topologies.readers.market import read_market
 from jaxperc_topologies.readers.pajek import read_pajek
 from jaxperc_topologies.readers.sndlib import read_sndlib
-from jaxperc_topologies.readers.tables.table import read_table
+from jaxperc_topologies.readers.tables.table import read_pair_table, read_table
 from jaxperc_topologies.readers.tables.workbook import ZIP, read_workbook
 from jaxperc_topologies.readers.text import read_bytes, to_text
 from jaxperc_topologies.readers.xml_graph import read_xml
@@ -61,8 +61,27 @@ def _read(data: bytes) -> Records:
     return records
 
 
-def read_file(path: Path) -> Records:
+def _read_pairs(data: bytes) -> Records:
+    if data.startswith(ZIP):
+        return read_workbook(data, read_pair_table)
+    foreign.refuse_binary(data)
+    text, notes = to_text(data)
+    records = read_pair_table(text)
+    records.notes[:0] = notes
+    return records
+
+
+def _named(path: Path, read: Callable[[bytes], Records]) -> Records:
     try:
-        return _read(read_bytes(path))
+        return read(read_bytes(path))
     except InputError as error:
         raise InputError(f"{printable(path.name)}: {error}") from None
+
+
+def read_file(path: Path) -> Records:
+    return _named(path, _read)
+
+
+def read_pairs(path: Path) -> Records:
+    """A table of pairs of nodes, such as requests."""
+    return _named(path, _read_pairs)

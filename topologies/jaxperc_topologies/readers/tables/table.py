@@ -142,6 +142,28 @@ def _records(text: str, delimiter: str | None) -> Records:
     return _with_whole_names(of_links(_marked_arcs(links), notes))
 
 
+def read_pair_table(text: str, delimiter: str | None = None) -> Records:
+    """Pairs of a network's nodes, which need not look like a network themselves."""
+    text, delimiter = _declared(text, delimiter)
+    rows = split_rows(text, delimiter := delimiter or find_delimiter(text))
+    if header := find_header(rows):
+        return of_links(*_headed(rows, header.at, header.ends, delimiter))
+    data = [row for row in rows if not row.is_comment]
+    if odd := next((row for row in data if len(row.cells) != 2), None):
+        raise InputError(
+            f"row {odd.number} is not just two nodes. Add a header, such as source,target,count."
+        )
+    links = [LinkRecord(unprotect(a), unprotect(b), {}, f"row {number}") for number, (a, b) in data]
+    return of_links(links, ["There is no header, so each row is one pair."])
+
+
+def _declared(text: str, delimiter: str | None) -> tuple[str, str | None]:
+    """The tidied text, and its delimiter if a first row names one."""
+    if declared := re.match(r'"?sep=([^"\n])"?\n', text):
+        delimiter, text = declared[1], text[declared.end() - 1 :]
+    return tidied(text), delimiter
+
+
 def read_table(text: str, delimiter: str | None = None) -> Records:
     if (rows := text.count("\n")) > MAX_LINKS:
         filled = (
@@ -150,9 +172,7 @@ def read_table(text: str, delimiter: str | None = None) -> Records:
             else sum(1 for _ in re.finditer(r"(?m)^[ \t|]*[^\s#%,;|]", text))
         )
         check_size("the table", 0, filled if filled > MAX_LINKS + PREAMBLE_ROWS else 0)
-    if declared := re.match(r'"?sep=([^"\n])"?\n', text):
-        delimiter, text = declared[1], text[declared.end() - 1 :]
-    records = _records(tidied(text), delimiter)
+    records = _records(*_declared(text, delimiter))
     if records.directed is None and DIRECTED_COMMENT.search(text[:4096]):
         records.directed = True
     return records

@@ -4,6 +4,7 @@ import csv
 import io
 import warnings
 import zipfile
+from collections.abc import Callable
 from typing import Any
 
 from jaxperc_topologies.assembly.records import Records, plain
@@ -57,7 +58,7 @@ def _sheets(data: bytes) -> dict[str, str]:
         return {s.title: _as_text(s) for s in book.worksheets if s.sheet_state == "visible"}
 
 
-def read_workbook(data: bytes) -> Records:
+def read_workbook(data: bytes, read: Callable[[str, str], Records] = read_table) -> Records:
     try:
         sheets = {title: text for title, text in _sheets(data).items() if text.strip()}
     except (InputError, MemoryError):
@@ -70,7 +71,7 @@ def read_workbook(data: bytes) -> Records:
     found, problems = {}, []
     for title in named or sheets:
         try:
-            found[title] = read_table(sheets[title], "\t")
+            found[title] = read(sheets[title], "\t")
         except InputError as error:
             problems.append(f"sheet {title!r}: {error}")
     # A sheet of notes can pass for a list with no header.

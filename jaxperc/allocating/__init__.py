@@ -1,0 +1,1 @@
+"""Serve many pairs from one network."""

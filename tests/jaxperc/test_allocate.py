@@ -1,0 +1,77 @@
+"""Allocation, against an enumeration and by carrying out what it returns."""
+
+import json
+
+import pytest
+
+import jaxperc
+from benchmarks.allocation import enumerated, small_case
+from examples import check_answer, cli, graph_of
+from jaxperc import InputError
+
+LINKS = "source,target,lambda\na,b,0.6\nb,c,0.6\nc,d,0.99\nx,y,0.6\n"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_it_meets_an_enumeration_with_no_link_used_twice(seed):
+    graph, pairs = small_case(3 * seed)
+    found = jaxperc.allocate(graph, pairs, progress=False)
+    assert (found.served, found.links) == enumerated(graph, pairs)
+    served = [entry for entry in found.to_dict()["requests"] if entry["served"]]
+    for entry in served:
+        check_answer(entry, graph)
+    assert len({link["link"] for entry in served for link in entry["consumed"]}) == found.links
+    assert jaxperc.allocate(graph, pairs, progress=False, threads=1).to_dict() == found.to_dict()
+
+
+def test_counts_weights_targets_and_reasons_from_a_forgiving_table(tmp_path):
+    (tmp_path / "links.csv").write_text(LINKS)
+    (tmp_path / "asked.txt").write_text(
+        "Requests for May\n\nSRC;Dst;Count;Weight;Entanglement;who\n"
+        "a;b;9;;;me\na;c;;5;0,7;you\na;d\na;x\n"
+    )
+    files = tmp_path / "links.csv", tmp_path / "asked.txt"
+    answer = json.loads(
+        cli("allocate", *files, "--copies=5", "--json", "--plot", tmp_path / "plan.png").stdout
+    )
+    reasons = [entry.get("reason") for entry in answer["requests"]]
+    assert reasons == [None, None, *["lost"] * 7, None, "not_reached", "no_path"]
+    assert (answer["served"], answer["links"], answer["weight"]) == (3, 6, 7)
+    assert "'who'" in answer["notes"][-1]
+    assert (tmp_path / "plan.png").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("model", "served"), [("werner", 1), ("bell", 2)])
+def test_noisy_links(model, served):
+    options = {"fidelity": 0.95, "copies": 8, "target_fidelity": 0.98, "progress": False}
+    assert jaxperc.allocate("chain:2", [(0, 1)] * 3, model=model, **options).served == served
+
+
+def test_a_route_stops_at_its_target_entanglement():
+    graph = graph_of(*[(0, 1, 0.9)] * 8)
+    for method in ("grow", "paths", "exact"):
+        route = jaxperc.route(graph, 0, 1, target_entanglement=0.5, method=method)
+        assert (route.links, route.to_dict()["reached"], route.optimal) == (3, True, False)
+    missed = jaxperc.route(graph_of((0, 1, 0.9)), 0, 1, target_entanglement=0.5, method="exact")
+    assert "0.5 was not reached" in str(missed)
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "message"),
+    [
+        ("source,target\na,b\na,q\n", {}, "row 3: Unknown node 'q'"),
+        ("source,target,count\na,b,1.5\n", {}, "row 2: the count"),
+        ("source,target,weight\na,b,-1\n", {}, "row 2: the weight"),
+        ("source,target\na,a\n", {}, "row 2: Source and target are the same"),
+        ("source,target,fidelity\na,b,0.9\n", {}, "row 2: its target is a fidelity"),
+        ("source,target\na,b\n", {"fidelity": 0.9}, "--target-fidelity"),
+        ("source,target,count\na,b,9000\nb,c,9000\n", {}, "10,000 requests"),
+        ("a b 3\nb c 2\n", {}, "header"),
+    ],
+)
+def test_refusals(tmp_path, table, options, message):
+    (tmp_path / "links.csv").write_text(LINKS)
+    (tmp_path / "asked.csv").write_text(table)
+    with pytest.raises(InputError, match=message):
+        jaxperc.allocate(tmp_path / "links.csv", tmp_path / "asked.csv", **options)
