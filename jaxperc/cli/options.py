@@ -38,11 +38,18 @@ link_values = together(
             ("entanglement", "entanglement"),
             ("concurrence", "concurrence"),
             ("fidelity", "fidelity"),
-            ("length", "length in km"),
+            ("length", "length"),
+            ("copies", "number of channels, or none"),
+            ("source", "first end, or its number"),
+            ("target", "second end, or its number"),
         )
     ),
     option(
         "--decay-length", type=float, metavar="KM", help="Link entanglement is exp(-length/KM)."
+    ),
+    option("--length-unit", metavar="km|m|mi", help="By default what the file says, or km."),
+    option(
+        "--format", metavar="NAME", help="Such as edgelist or matrix. By default it is detected."
     ),
     flag("--keep-both-directions", help="Keep opposite rows of a file as two links."),
     option("--copies", default=1, metavar="K", help="Give every link K parallel copies."),

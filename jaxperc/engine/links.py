@@ -26,6 +26,11 @@ class LinkKeywords(TypedDict, total=False):
     concurrence_column: str | None
     fidelity_column: str | None
     length_column: str | None
+    length_unit: str | None
+    copies_column: str | None
+    source_column: str | None
+    target_column: str | None
+    format: str | None
     decay_length: float | None
     keep_both_directions: bool
     copies: int

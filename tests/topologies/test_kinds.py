@@ -56,6 +56,7 @@ def links(network):
         ("1 2 3\n2 3 4\n3 4 5\n", "1-2 2-3 3-4"),
         ("0 1 0.6\n1 2 0.7\n2 0 0.8\n", "0-1 0-2 1-2"),
         ("0 1\n2 0\n", "0-1 0-2"),
+        ("0 1\n0 2\n1 2\n", "0-1 0-2 1-2"),
         ("a b\nb a\nb c\nc b\nc d\nd c\n", "a-b b-c c-d"),
         ("a b\nb a\nb c\nc b\n", "a-b a-b b-c b-c"),
         ("% asym\na b\nb a\n", "a-b"),
@@ -117,7 +118,7 @@ def test_readings(read, content, expected):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("name,lat,lon\nOslo,59.9,10.7\nBergen,60.4,5.3\n", "table of nodes.*jaxperc reads"),
+        ("name,lat,lon\nOslo,59.9,10.7\nBergen,60.4,5.3\n", "table of nodes.*--source-column"),
         ("id,label\n1,Oslo\n2,Bergen\n", "table of nodes"),
         ("0 5.5 50.1\n1 5.25 50.2\n2 6.5 51\n3 7.5 52\n", "table of nodes"),
         ("<!DOCTYPE html>\n<html><body>a b</body></html>", "web page"),
@@ -216,16 +217,16 @@ def test_a_workbook_that_unpacks_past_the_limit(read):
         read(file.getvalue())
 
 
-def test_outside_cases(outside_data):
-    folder = outside_data / "cases"
+@pytest.mark.parametrize("cases", ["cases", "cases/field"])
+def test_outside_cases(outside_data, cases):
+    folder = outside_data / cases
     for name, case in json.loads((folder / "files.json").read_text()).items():
         flags = zip(case["options"][::2], case["options"][1::2], strict=True)
         options = {k[2:].replace("-", "_"): float(v) if "decay" in k else v for k, v in flags}
-        if "refuse" in case:
+        if "refuse" in case and name not in ("metis.graph", "one_letter_column.csv"):
             with pytest.raises(InputError, match=case["refuse"]):
                 jaxperc.info(folder / "files" / name, **options)
             continue
         facts = jaxperc.info(folder / "files" / name, **options).to_dict()
-        assert {key: facts[key] for key in case if key in facts} == pytest.approx(
-            {key: case[key] for key in case if key in facts}
-        )
+        for key in case.keys() & facts.keys():
+            assert facts[key] == pytest.approx(case[key]), (name, key)

@@ -24,6 +24,8 @@ def open_network(source: Source, options: ReadOptions | None = None) -> Network:
         import networkx as nx
 
         if isinstance(source, nx.Graph):
+            if options.asks_for_a_file:
+                raise InputError("--format and the columns of the ends are for files, not graphs.")
             records = from_graph(source, labelled=False)
             return assemble(str(source.name or "the graph"), records, options)
         raise InputError(
@@ -31,11 +33,11 @@ def open_network(source: Source, options: ReadOptions | None = None) -> Network:
         )
     text = os.fspath(source)
     if os.path.exists(text):  # noqa: PTH110, since Path.exists raises on a name that is too long
-        return assemble(printable(Path(text).name), read_file(Path(text)), options)
+        return assemble(printable(Path(text).name), read_file(Path(text), options), options)
     if not isinstance(source, str) or os.sep in text or (":" not in text and "." in text):
         raise InputError(f"There is no file {text!r}.")
     network = catalog.build(text)
-    if options.asks_for_values:
+    if options.asks_for_values or options.asks_for_a_file or options.copies_column:
         raise InputError(
             f"{text} is built in, and has no columns or lengths. Use --lambda or --fidelity."
         )

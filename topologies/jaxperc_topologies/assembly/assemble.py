@@ -2,9 +2,12 @@
 
 import unicodedata
 from collections import Counter, defaultdict
+from itertools import compress
 
 import numpy as np
 
+from jaxperc_topologies.assembly.channels import copies
+from jaxperc_topologies.assembly.columns import Columns
 from jaxperc_topologies.assembly.coordinates import (
     drawing_positions,
     great_circle_km,
@@ -13,7 +16,7 @@ from jaxperc_topologies.assembly.coordinates import (
 from jaxperc_topologies.assembly.directions import one_way
 from jaxperc_topologies.assembly.options import ReadOptions
 from jaxperc_topologies.assembly.records import Records, attribute
-from jaxperc_topologies.assembly.values import Columns, link_values
+from jaxperc_topologies.assembly.values import link_values
 from jaxperc_topologies.graph.arrays import Floats
 from jaxperc_topologies.graph.errors import InputError, listing, printable
 from jaxperc_topologies.graph.limits import check_size
@@ -79,24 +82,36 @@ def assemble(name: str, records: Records, options: ReadOptions) -> Network:
     links = [link for link in records.links if link.source != link.target]
     if not links:
         raise InputError(f"{name} has no links" + (" other than self-loops." if loops else "."))
-    ends = np.array([(index[link.source], index[link.target]) for link in links], np.int32)
 
     def describe(link: int) -> str:
-        between = "link " + " – ".join(names[end] for end in ends[link])
-        return f"{links[link].place} ({between})" if links[link].place else between
+        between = "link " + " – ".join(names[index[end]] for end in columns.links[link][:2])
+        return f"{place} ({between})" if (place := columns.links[link].place) else between
+
+    columns = Columns(name, links, describe)
+    columns.used |= records.used
+    counts, counted = copies(columns, options.copies_column)
+    check_size(name, 0, counts.sum())
+    if not counts.all():
+        columns.links = links = list(compress(links, counts))
+    if not links:
+        raise InputError(f"{name} has no quantum links. {' '.join(counted)}")
+    ends = np.array([(index[link.source], index[link.target]) for link in links], np.int32)
 
     coordinates, spans = read_coordinates(records.nodes.values()), None
     if coordinates is not None and coordinates.geographic:
         spans = great_circle_km(coordinates.points, ends)
-    values, value_notes, advice, model = link_values(Columns(name, links, describe), options, spans)
-    notes += value_notes
+    values, value_notes, advice, model = link_values(columns, options, spans)
+    notes += [*counted, *value_notes, *columns.unused_note()]
+    arcs = np.array([link.is_arc for link in links])
+    ends, values, arcs = (
+        np.repeat(own, counts[counts > 0], axis=0) for own in (ends, values, arcs)
+    )
     if coordinates and coordinates.assumed and any("great-circle" in note for note in value_notes):
         notes.append("Node positions were taken as longitude, then latitude.")
 
     if options.keep_both_directions:
         notes.append("Every row is a link of its own, as --keep-both-directions asks.")
     else:
-        arcs = np.array([link.is_arc for link in links])
         ends, values, merged = one_way(ends, values, model, arcs, records.directed)
         notes += merged
     notes += _unentangled(values, model)

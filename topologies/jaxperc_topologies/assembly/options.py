@@ -10,7 +10,7 @@ COLUMNS = ("schmidt", "entanglement", "concurrence", "fidelity")
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Where link values come from. With nothing set, columns are found by their usual names."""
+    """With nothing set, the format is found by the content, and columns by their usual names."""
 
     schmidt_column: str | None = None
     entanglement_column: str | None = None
@@ -22,6 +22,26 @@ class ReadOptions:
     """By default "pure", unless fidelities are the only values that the links have."""
     keep_both_directions: bool = False
     """Whether every row is a link, even where the file lists each in both directions."""
+    format: str | None = None
+    """By default, what the file's content shows."""
+    source_column: str | None = None
+    target_column: str | None = None
+    """Their names in a table's header, or else their numbers from 1."""
+    length_unit: str | None = None
+    copies_column: str | None = None
+    """The one that counts each link's channels, or "none"."""
+
+    @property
+    def ends(self) -> tuple[str, str] | None:
+        return (
+            None
+            if self.source_column is None
+            else (str(self.source_column), str(self.target_column))
+        )
+
+    @property
+    def asks_for_a_file(self) -> bool:
+        return self.format is not None or self.ends is not None
 
     @property
     def asks_for_values(self) -> bool:
@@ -42,9 +62,10 @@ class ReadOptions:
                 raise InputError(
                     f"--decay-length must be a positive number of km, not {self.decay_length}."
                 )
-        elif self.length_column is not None:
-            raise InputError(
-                "--length-column needs --decay-length KM, to turn lengths into values."
-            )
+        elif self.length_column is not None or self.length_unit is not None:
+            flag = "--length-unit" if self.length_column is None else "--length-column"
+            raise InputError(f"{flag} needs --decay-length KM, to turn lengths into values.")
+        if (self.source_column is None) != (self.target_column is None):
+            raise InputError("--source-column and --target-column go together. Give both.")
         if len(sources) > 1:
             raise InputError(f"{' and '.join(sources)} each give the link values. Use one.")

@@ -30,11 +30,23 @@ class Records:
     labelled: bool = True
     """Whether a node goes by its label, where it has one, and not by its key."""
     notes: list[str] = field(default_factory=list)
+    used: set[str] = field(default_factory=set)
+    """The attributes of links that the reader has acted on."""
 
 
 def from_graph(graph: Any, labelled: bool) -> Records:
-    links = [LinkRecord(*edge) for edge in graph.edges(data=True)]
-    return Records(dict(graph.nodes(data=True)), links, graph.is_directed(), labelled)
+    # networkx keeps a GraphML file's defaults on the graph, and not on its nodes and links.
+    of_node, of_link = (
+        own if isinstance(own := graph.graph.get(f"{kind}_default"), dict) else {}
+        for kind in ("node", "edge")
+    )
+    links = [LinkRecord(a, b, of_link | own) for a, b, own in graph.edges(data=True)]
+    return Records(
+        {key: of_node | own for key, own in graph.nodes(data=True)},
+        links,
+        graph.is_directed(),
+        labelled,
+    )
 
 
 def without_repeats(records: Records, mark: str) -> Records:

@@ -43,6 +43,7 @@ _TEXTS = {
     ): "YAML",
     r"^p (edge|col|sp|max|min|tw) \d+ \d+": "a DIMACS graph",
     r"\A\s*(?i:dl\b[\s,]+n[rm]?\s*=)": "a UCINET DL file",
+    r"^-?\d+ @\S+[^\n]*->[^\n]*=\S+ +r\d": "a Rocketfuel map (.cch)",
     r"^LEDA\.GRAPH": "a LEDA graph",
     r"\A>>(di)?(graph|sparse)6<<": "a graph6 or sparse6 file",
     r"^(NODE_COORD|EDGE_WEIGHT)_SECTION": "a TSPLIB file",
@@ -60,6 +61,11 @@ _TEXTS = {
 
 def unreadable(what: str) -> InputError:
     return InputError(f"this is {what}. jaxperc reads {READABLE}.")
+
+
+def doubtful(what: str, settle: str = "--format edgelist") -> InputError:
+    """For rows that could still be links."""
+    return InputError(f"this is {what}. If each row is a link after all, give {settle}.")
 
 
 def refuse_binary(data: bytes) -> None:

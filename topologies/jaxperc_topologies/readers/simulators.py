@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Hashable
 from typing import Any
 
+from jaxperc_topologies.assembly.lengths import KM_PER_UNIT
 from jaxperc_topologies.assembly.numbers import is_number, parse_number
 from jaxperc_topologies.assembly.records import LinkRecord, Nodes, Records
-from jaxperc_topologies.assembly.values import KM_PER_UNIT
 from jaxperc_topologies.graph.errors import InputError
 from jaxperc_topologies.readers.json_items import link_of, nodes_of, objects
 

@@ -1,13 +1,15 @@
 """Tell a table's delimiter, its header, and the columns that hold the ends of a link."""
 
 import re
+from functools import partial
 from typing import NamedTuple
 
+from jaxperc_topologies.assembly.lengths import LENGTH
 from jaxperc_topologies.assembly.numbers import is_number, parse_number
 from jaxperc_topologies.assembly.records import plain
-from jaxperc_topologies.assembly.values import LENGTH, QUANTITIES
+from jaxperc_topologies.assembly.values import QUANTITIES
 from jaxperc_topologies.graph.errors import InputError
-from jaxperc_topologies.readers.foreign import unreadable
+from jaxperc_topologies.readers.foreign import doubtful
 from jaxperc_topologies.readers.tables.rows import WHITESPACE, Row, split_rows
 
 DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
@@ -88,16 +90,23 @@ def _named(rows: list[Row], at: int) -> Header | None:
         ):
             continue
         # In a row such as `node1 node2` or `a b`, they may be nodes like those below.
-        others = {_form(plain(cell)) for cells in below if cells != row.cells for cell in cells[:2]}
-        doubtful = pair in _SHORT_NAMES or not pair[0].startswith(("source", "from", "src"))
+        near, far = ({c[end] for c in below if c != row.cells and end < len(c)} for end in ends)
+        others = {_form(plain(cell)) for cell in near | far}
+        is_doubtful = pair in _SHORT_NAMES or not pair[0].startswith(("source", "from", "src"))
         alike = (
             _form(pair[0]) in others
             or _form(pair[1]) in others
             or (pair[0][:-1] and any(o[:-1] == pair[0][:-1] for o in others))
         )
+        # A word above a column of numbers is a header, whatever the ends are called.
+        columns = zip(row.cells, *below, strict=False)
+        tops_numbers = any(
+            not is_number(top) and rest and all(map(is_number, rest)) for top, *rest in columns
+        )
         if (
-            doubtful
+            is_doubtful
             and not valued
+            and not (tops_numbers and not any(map(is_number, row.cells)))
             and not row.is_comment
             and (alike or any(map(is_number, row.cells)) or not below)
         ):
@@ -105,7 +114,10 @@ def _named(rows: list[Row], at: int) -> Header | None:
         if (
             pair in _SHORT_NAMES
             and not valued
-            and (ends != (0, 1) or (row.is_comment and pair == ("x", "y")))
+            and (
+                (ends != (0, 1) and (row.is_comment or not (near & far or tops_numbers)))
+                or (row.is_comment and pair == ("x", "y"))
+            )
         ):
             continue
         if pair != ("x", "y") or ends == (0, 1):
@@ -131,7 +143,7 @@ def _numbered(cells: list[str], below: list[list[str]]) -> bool:
     return bool(skip) or (even and (unlike or fractions or len(cells) > 3))
 
 
-def _guessed(rows: list[Row], at: int) -> Header | None:
+def _guessed(rows: list[Row], at: int, is_sure: bool) -> Header | None:
     """The row as a header of unknown names, if what stands below is of another kind."""
     cells, below = rows[at].cells, _below(rows, at)
     names = [plain(cell) for cell in cells]
@@ -143,7 +155,7 @@ def _guessed(rows: list[Row], at: int) -> Header | None:
         return None
     first, second = ({row[column] for row in below if len(row) > column} for column in others[:2])
     placed = any(x & set(names) and y & set(names) for x, y in _PLACES)
-    if (
+    if not is_sure and (
         (placed or names[others[0]] in _NODE_WORDS)
         and len(first) == len(below)
         and (
@@ -151,7 +163,8 @@ def _guessed(rows: list[Row], at: int) -> Header | None:
             or not first & second
         )
     ):
-        raise unreadable("a table of nodes" + " and their coordinates" * placed + ", with no links")
+        what = "a table of nodes" + " and their coordinates" * placed + ", with no links"
+        raise doubtful(what, "--source-column and --target-column")
     numeric = [c for c in range(2, min(len(names), len(below[0]))) if is_number(below[0][c])]
     numbered = len(below) > 1 and all(map(is_number, first | second))
     if len(names) != max(map(len, below)) or not (valued or numeric or numbered):
@@ -159,22 +172,41 @@ def _guessed(rows: list[Row], at: int) -> Header | None:
     if not valued and {cells[column] for column in others[:2]} & (first | second):
         return None
     lone = {names[column] for column in others} & {"source", "target", "from", "to"}
-    if len(lone) == 1 or (len(others) > 2 and (valued or len(others) > 3)):
+    if not is_sure and (len(lone) == 1 or (len(others) > 2 and (valued or len(others) > 3))):
         raise InputError(
             f"row {rows[at].number} does not say which two columns are the ends of a link. "
-            "Name them source and target."
+            "Give --source-column and --target-column."
         )
     return Header(at, (others[0], others[1]), False)
 
 
-def find_header(rows: list[Row]) -> Header | None:
+def told_header(rows: list[Row], names: tuple[str, str]) -> Header | None:
+    """The first row that has both names. None if they are numbers of columns."""
+    wanted = [plain(name) for name in names]
+    if wanted[0] == wanted[1]:
+        raise InputError("--source-column and --target-column must differ.")
+    if all(re.fullmatch(r"(column)?[1-9]\d{0,5}", name) for name in wanted):
+        return None
+    for at, row in enumerate(rows[:PREAMBLE_ROWS]):
+        own = [plain(cell) for cell in row.cells]
+        if wanted[0] in own and wanted[1] in own:
+            return Header(at, (own.index(wanted[0]), own.index(wanted[1])))
+    raise InputError(
+        f"no row has the columns {names[0]!r} and {names[1]!r}. Give --source-column and "
+        "--target-column as the header spells them, or as numbers from 1."
+    )
+
+
+def find_header(rows: list[Row], is_sure: bool = False) -> Header | None:
+    """With `is_sure`, a header whose ends are unclear is taken to start with them."""
+    guessed = partial(_guessed, rows, is_sure=is_sure)
     candidates = range(min(len(rows), PREAMBLE_ROWS))
     first = next(
         (at for at in candidates if len(rows[at].cells) > 1 and not rows[at].is_comment), None
     )
     for at in candidates:
         valued = any(plain(cell) in VALUE_NAMES for cell in rows[at].cells)
-        header = _named(rows, at) or (_guessed(rows, at) if valued else None)
+        header = _named(rows, at) or (guessed(at) if valued else None)
         if header and (header.names_ends or valued or first is None or at <= first):
             return header
         if (
@@ -184,7 +216,7 @@ def find_header(rows: list[Row]) -> Header | None:
             and _same_form(rows[at - 1], rows[at])
         ):
             break
-    return None if first is None else _guessed(rows, first)
+    return None if first is None else guessed(first)
 
 
 def _same_form(one: Row, other: Row) -> bool:
@@ -193,7 +225,7 @@ def _same_form(one: Row, other: Row) -> bool:
     return forms[0] == forms[1] and any(forms[0]) and not one.is_comment
 
 
-def find_delimiter(text: str) -> str:
+def find_delimiter(text: str, ends: tuple[str, str] | None = None) -> str:
     """The delimiter that shows a header, or else the first that splits the rows evenly."""
     lines = text[: 1 << 19].split("\n")
     sample = "\n".join(lines[: min(len(lines) - (len(text) > 1 << 19), 2 * PREAMBLE_ROWS) or 1])
@@ -204,6 +236,7 @@ def find_delimiter(text: str) -> str:
         else sample
     )
     best, best_score = WHITESPACE, 0.0
+    known = [tuple(map(plain, ends))] if ends and not ends[0].isdecimal() else END_NAMES
     for delimiter in DELIMITERS:
         try:
             rows = split_rows(sample, delimiter)
@@ -211,7 +244,7 @@ def find_delimiter(text: str) -> str:
             continue
         for row in rows:
             names = {plain(cell) for cell in row.cells}
-            if not row.is_comment and any(a in names and b in names for a, b in END_NAMES):
+            if not row.is_comment and any(a in names and b in names for a, b in known):
                 return delimiter
         data = [row for row in rows if not row.is_comment]
         score = sum(len(row.cells) > 1 for row in data) / max(len(data), 1)

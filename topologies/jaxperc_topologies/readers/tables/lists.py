@@ -120,7 +120,7 @@ def read_arrows(text: str) -> Records | None:
     return of_links(links, ["Each arrow is a link."])
 
 
-def _fanned(rows: list[Row], first: int, note: str) -> Records:
+def fanned(rows: list[Row], first: int, note: str) -> Records:
     check_size("the list", len(rows), sum(len(row.cells[first:]) for row in rows))
     links = [
         LinkRecord(row.cells[0], far, {}, f"row {row.number}")
@@ -146,7 +146,7 @@ def read_sif(rows: list[Row]) -> Records | None:
         or "" in far
     ):
         return None
-    return _fanned(
+    return fanned(
         rows, 2, "This is read as SIF: the second field is the kind of link, and not a node."
     )
 
@@ -167,7 +167,7 @@ def read_adjacency(rows: list[Row], is_from_networkx: bool) -> Records | None:
         arcs = Counter((row.cells[0], far) for row in rows for far in row.cells[1:])
         closed = widths != {2} and all(arcs[b, a] == count for (a, b), count in arcs.items())
     if (closed or colons) and listed:
-        return _fanned(
+        return fanned(
             rows, 1, "This is read as an adjacency list: each row is a node and its neighbours."
         )
     if len(widths) > 1 and len(heads) == len(rows) and max(widths) > 2:
@@ -176,7 +176,6 @@ def read_adjacency(rows: list[Row], is_from_networkx: bool) -> Records | None:
         if 2 * sum(cell in ends for cell in beyond) >= len(beyond):
             raise InputError(
                 "its rows could be links with values, or nodes with their neighbours. "
-                "For links add "
-                "the header source,target. For neighbours put a colon after each row's first node."
+                "Give --format edgelist or --format adjacency."
             )
     return None

@@ -129,7 +129,9 @@ def _is_convincing(
     return not diagonal.size or only_ones or size > SMALL or (symmetric and (bounded or size > 4))
 
 
-def _reading(lines: list[_Line], header: list[str] | None, labelled: bool) -> Records | None:
+def _reading(
+    lines: list[_Line], header: list[str] | None, labelled: bool, is_sure: bool
+) -> Records | None:
     skip, labels = int(labelled), [unprotect(line.first) for line in lines]
     if header is not None and labelled:
         corner, header = header[: -len(lines)], header[-len(lines) :]
@@ -159,14 +161,16 @@ def _reading(lines: list[_Line], header: list[str] | None, labelled: bool) -> Re
         ):
             continue
         is_ragged = len({line.width for line in lines}) > 1
-        if (header is not None and labelled and not any(map(is_number, corner))) or _is_convincing(
-            size, row, column, value, is_ragged
+        if (
+            is_sure
+            or (header is not None and labelled and not any(map(is_number, corner)))
+            or _is_convincing(size, row, column, value, is_ragged)
         ):
             return from_entries(names, row, column, value)
     return None
 
 
-def read_matrix(text: str, delimiter: str) -> Records | None:
+def read_matrix(text: str, delimiter: str, is_sure: bool = False) -> Records | None:
     """None if the text is not shaped like a matrix."""
     first, count = text.lstrip("\n").partition("\n")[0], text.strip().count("\n") + 1
     # A delimiter that ends every row, and would make them too long, is no blank cell.
@@ -195,6 +199,8 @@ def read_matrix(text: str, delimiter: str) -> Records | None:
     if height < widest - 2:
         return None
     opening, lines = list(islice(rows(), 4)), list(_lines(rows()))
+    if widest == 2 < height and len(opening[0].cells) == 2 and is_number(opening[0].cells[0]):
+        return None
     # Above the matrix there may be a title or its size, and below it rows of empty cells.
     ends = {
         len(lines),
@@ -211,7 +217,9 @@ def read_matrix(text: str, delimiter: str) -> Records | None:
                 (top, None, True),
                 (top + 1, header, False),
             ):
-                if end - start > 1 and (records := _reading(lines[start:end], names, labelled)):
+                if end - start > 1 and (
+                    records := _reading(lines[start:end], names, labelled, is_sure)
+                ):
                     records.notes += [f"Skipped {top} row(s) above the matrix."] * bool(top)
                     return records
         if sum(map(bool, row.cells)) > 1 and any(map(is_number, row.cells[:2])):

@@ -75,3 +75,11 @@ def iterate_rows(text: str, delimiter: str, keep_empty: bool = False) -> Iterato
 
 def split_rows(text: str, delimiter: str) -> list[Row]:
     return list(iterate_rows(text, delimiter))
+
+
+def without_doubled_tabs(rows: list[Row]) -> list[Row]:
+    """Tabs that line columns up leave empty cells. That is plain if all rows are then as long."""
+    data = [row.cells for row in rows if len(row.cells) > 1 and not row.is_comment]
+    if not any("" in cells for cells in data) or len({len(c) - c.count("") for c in data}) > 1:
+        return rows
+    return [Row(number, list(filter(None, cells))) for number, cells in rows]

@@ -2,24 +2,35 @@
 
 import re
 from collections import Counter
-from itertools import islice
+from itertools import islice, pairwise
 
 from jaxperc_topologies.assembly.cells import unprotect
 from jaxperc_topologies.assembly.numbers import is_number, parse_number
+from jaxperc_topologies.assembly.options import ReadOptions
 from jaxperc_topologies.assembly.records import LinkRecord, Records, of_links, plain
 from jaxperc_topologies.graph.errors import InputError
 from jaxperc_topologies.graph.limits import MAX_LINKS, check_size
-from jaxperc_topologies.readers.tables import lists
+from jaxperc_topologies.readers.foreign import doubtful
+from jaxperc_topologies.readers.tables import layouts, lists
 from jaxperc_topologies.readers.tables.header import (
     END_NAMES,
     PREAMBLE_ROWS,
     VALUE_NAMES,
+    Header,
     find_delimiter,
     find_header,
+    told_header,
 )
-from jaxperc_topologies.readers.tables.headless import check_ends, read_headless
+from jaxperc_topologies.readers.tables.headless import check_ends, read_as_told, read_headless
 from jaxperc_topologies.readers.tables.matrix import read_matrix
-from jaxperc_topologies.readers.tables.rows import WHITESPACE, Row, iterate_rows, split_rows, tidied
+from jaxperc_topologies.readers.tables.rows import (
+    WHITESPACE,
+    Row,
+    iterate_rows,
+    split_rows,
+    tidied,
+    without_doubled_tabs,
+)
 
 DIRECTION_COLUMNS = {
     "type": ("directed",),
@@ -27,9 +38,25 @@ DIRECTION_COLUMNS = {
     "direction": ("directed",),
     "directed": ("true", "yes", "1"),
 }
+DEMAND_COLUMN = re.compile(
+    r"demand.*|request.*|reqid|flowid|traffic|timeslot|(arrival|holding)(time)?"
+)
+SURE_ENDS = (END_NAMES[0], ("from", "to"), ("src", "dst"), ("source", "destination"))
+"""Names that no matrix would have for two of its nodes."""
+LAYOUTS = ("table", "edgelist", "adjacency", "sif", "matrix", "metis", "lgl")
 DIRECTED_COMMENT = re.compile(
     r"(?im)^\W*[#%/].*?(?<!not )(?<!non-)(?<!un-)\b(directed(?!\W*(false|no|0)\b)|asym)\b"
 )
+
+
+def _has_row_names(body: list[Row], width: int, ends: tuple[int, int], delimiter: str) -> bool:
+    """R writes rising numbers before the rows, and no name above them."""
+    if not body or any(len(row.cells) != width + 1 or not row.cells[0].isdecimal() for row in body):
+        return False
+    near, far = ({row.cells[end + 1] for row in body} for end in ends)
+    may_be_split = delimiter == "," and all(row.cells[-1].isdecimal() for row in body)
+    rising = all(int(a.cells[0]) < int(b.cells[0]) for a, b in pairwise(body))
+    return rising and not may_be_split and bool(near & far or not any(map(is_number, far)))
 
 
 def _headed(
@@ -47,9 +74,16 @@ def _headed(
     keys = {name: column for column, name in enumerate(header) if column not in ends}
     if all(names[end].isdecimal() for end in ends):
         keys |= {f"column {column - ends[0] + 1}": column for column in keys.values()}
-    links, skipped = [], [row.number for row in rows[:at]]
-    for row in rows[at + 1 :]:
+    links, skipped, body = [], [row.number for row in rows[:at]], rows[at + 1 :]
+    if _has_row_names(body, len(header), ends, delimiter):
+        body = [Row(number, cells[1:]) for number, cells in body]
+        notes.append(
+            "The header has no name for the first column, which is taken as R's row names."
+        )
+    for row in body:
         cells = row.cells + [""] * (len(header) - len(row.cells))
+        if delimiter == "\t" and len(cells) > len(header) == len(cells) - cells.count(""):
+            cells = list(filter(None, cells))
         complete = all(cells[end] for end in ends)
         # Below a header, "#1" is a node's name, but "# text" or a row that is no link is a comment.
         spaced = row.is_comment and re.match(r"[#%/]+(\s|$)", cells[0])
@@ -88,36 +122,104 @@ def _headed(
 def _with_whole_names(records: Records) -> Records:
     """A column that went through floats writes 3.0 for the node that the other calls 3."""
     spelt = [str(node) for node in records.nodes]
-    plain_ones = sum(bool(re.fullmatch(r"-?[0-9]+", name)) for name in spelt)
-    if plain_ones in (0, len(spelt)) or not all(map(is_number, spelt)):
+    floats = [name for name in spelt if not re.fullmatch(r"-?[0-9]+", name)]
+    # Where all are floats they stay as they are, unless they have the many digits of savetxt.
+    is_padded = all(re.search(r"\.0{2}|e[-+]\d", name, re.I) for name in floats)
+    if not floats or not (len(floats) < len(spelt) or is_padded) or not all(map(is_number, floats)):
         return records
-    numbers = [parse_number(name, "," in name) for name in spelt]
-    if not all(number % 1 == 0 and abs(number) < 2**53 for number in numbers):
+    numbers = {name: parse_number(name, "," in name) for name in floats}
+    if not all(number % 1 == 0 and abs(number) < 2**53 for number in numbers.values()):
         return records
-    name = {node: str(int(number)) for node, number in zip(records.nodes, numbers, strict=True)}
+    name = {
+        node: str(int(numbers[own])) if own in numbers else own
+        for node, own in zip(records.nodes, spelt, strict=True)
+    }
     links = [
         link._replace(source=name[link.source], target=name[link.target]) for link in records.links
     ]
     return of_links(links, [*records.notes, "Names such as 3.0 are read as 3."], name.values())
 
 
-def _marked_arcs(links: list[LinkRecord]) -> list[LinkRecord]:
-    for key in links[0].attributes if links else ():
+def _with_marked_arcs(records: Records) -> Records:
+    for key in records.links[0].attributes if records.links else ():
         if marks := DIRECTION_COLUMNS.get(plain(key)):
-            links = [
-                link._replace(is_arc=True) if plain(link.attributes.get(key)) in marks else link
-                for link in links
+            said = [plain(link.attributes.get(key)) for link in records.links]
+            records.links = [
+                link._replace(is_arc=True) if word in marks else link
+                for link, word in zip(records.links, said, strict=True)
             ]
-    return links
+            records.used |= (
+                {key} if {*said} <= {*marks, "undirected", "false", "no", "0"} else set()
+            )
+    return records
+
+
+def _rows(text: str, delimiter: str) -> list[Row]:
+    rows = split_rows(text, delimiter)
+    return without_doubled_tabs(rows) if delimiter == "\t" else rows
+
+
+def _from_header(rows: list[Row], header: Header, delimiter: str) -> Records:
+    links, notes = _headed(rows, header.at, header.ends, delimiter)
+    if not header.names_ends:
+        check_ends(links)
+    return _with_marked_arcs(_with_whole_names(of_links(links, notes)))
+
+
+def _refuse_demands(header: Row) -> None:
+    names = {plain(cell): cell for cell in header.cells}
+    mark = next(filter(DEMAND_COLUMN.fullmatch, names), None)
+    if mark and not names.keys() & (VALUE_NAMES - {"weight"}):
+        raise doubtful(
+            f"a list of demands or requests, by its column {names[mark]!r}, and not of links",
+            "--format table",
+        )
+
+
+def _as_told(text: str, delimiter: str | None, options: ReadOptions) -> Records:
+    layout, ends = options.format or "table", options.ends
+    if layout == "lgl":
+        return layouts.read_lgl(text)
+    delimiter = delimiter or find_delimiter(text, ends)
+    if layout in ("metis", "matrix"):
+        records = (
+            layouts.read_metis(text) if layout == "metis" else read_matrix(text, delimiter, True)
+        )
+        if records is None:
+            raise InputError(f"its rows do not fit --format {layout}.")
+        return records
+    rows = _rows(text, delimiter)
+    if layout in ("adjacency", "sif"):
+        data = [Row(n, [c[0].rstrip(":"), *(x.rstrip(",") for x in c[1:])]) for n, c in rows]
+        return lists.fanned(
+            [row for row in data if not row.is_comment],
+            1 + (layout == "sif"),
+            f"This is read as {layout}, as asked.",
+        )
+    if ends and (header := told_header(rows, ends)):
+        return _from_header(rows, header, delimiter)
+    near, far = (int(plain(name).removeprefix("column")) - 1 for name in ends or ("1", "2"))
+    header = find_header(rows, is_sure=True)
+    if header and (header.names_ends or layout == "table"):
+        if ends and max(near, far) >= len(rows[header.at].cells):
+            raise InputError(f"its header has no column {max(near, far) + 1}.")
+        return _from_header(
+            rows, Header(header.at, (near, far) if ends else header.ends), delimiter
+        )
+    return _with_whole_names(read_as_told(rows, (near, far)))
 
 
 def _records(text: str, delimiter: str | None) -> Records:
-    if delimiter is None and (records := lists.read_attributed(text) or lists.read_arrows(text)):
+    if delimiter is None and (
+        records := layouts.read_metis(text)
+        or lists.read_attributed(text)
+        or lists.read_arrows(text)
+    ):
         return records
     delimiter = delimiter or find_delimiter(text)
     opening = list(islice(iterate_rows(text, delimiter), 64))
     names = [{plain(cell) for cell in row.cells} for row in opening[:3]]
-    names_ends = any(a in row and b in row for row in names for a, b in END_NAMES[:1])
+    names_ends = any(a in row and b in row for row in names for a, b in SURE_ENDS)
     data = [row for row in opening if not row.is_comment]
     # A complete graph's adjacency list is a triangle of numbers too.
     is_list = (
@@ -132,20 +234,18 @@ def _records(text: str, delimiter: str | None) -> Records:
     is_list |= delimiter == WHITESPACE and bool(re.search(r"(?m)^# GMT ", text[:4096]))
     if not names_ends and not is_list and (records := read_matrix(text, delimiter)):
         return records
-    rows = split_rows(text, delimiter)
+    rows = _rows(text, delimiter)
     header = None if is_list else find_header(rows)
     if header is None:
         return _with_whole_names(read_headless(rows, delimiter))
-    links, notes = _headed(rows, header.at, header.ends, delimiter)
-    if not header.names_ends:
-        check_ends(links)
-    return _with_whole_names(of_links(_marked_arcs(links), notes))
+    _refuse_demands(rows[header.at])
+    return _from_header(rows, header, delimiter)
 
 
 def read_pair_table(text: str, delimiter: str | None = None) -> Records:
     """Pairs of a network's nodes, which need not look like a network themselves."""
     text, delimiter = _declared(text, delimiter)
-    rows = split_rows(text, delimiter := delimiter or find_delimiter(text))
+    rows = _rows(text, delimiter := delimiter or find_delimiter(text))
     if header := find_header(rows):
         return of_links(*_headed(rows, header.at, header.ends, delimiter))
     data = [row for row in rows if not row.is_comment]
@@ -164,7 +264,9 @@ def _declared(text: str, delimiter: str | None) -> tuple[str, str | None]:
     return tidied(text), delimiter
 
 
-def read_table(text: str, delimiter: str | None = None) -> Records:
+def read_table(
+    text: str, delimiter: str | None = None, options: ReadOptions | None = None
+) -> Records:
     if (rows := text.count("\n")) > MAX_LINKS:
         filled = (
             rows
@@ -172,7 +274,8 @@ def read_table(text: str, delimiter: str | None = None) -> Records:
             else sum(1 for _ in re.finditer(r"(?m)^[ \t|]*[^\s#%,;|]", text))
         )
         check_size("the table", 0, filled if filled > MAX_LINKS + PREAMBLE_ROWS else 0)
-    records = _records(*_declared(text, delimiter))
+    own = _declared(text, delimiter)
+    records = _as_told(*own, options) if options and options.asks_for_a_file else _records(*own)
     if records.directed is None and DIRECTED_COMMENT.search(text[:4096]):
         records.directed = True
     return records
