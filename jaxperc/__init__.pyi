@@ -20,6 +20,7 @@ from .routes.pure import Route as Route
 from .routes.run import route as route
 from .routes.werner import WernerRoute as WernerRoute
 from .runtime.checks import InputError as InputError
+from .sweeps.plotting import plot as plot
 from .sweeps.results import load as load
-from .sweeps.results import plot as plot
+from .sweeps.results import summary as summary
 from .sweeps.run import sweep as sweep

@@ -13,6 +13,7 @@ import pytest
 
 import jaxperc
 from examples import COMMAND
+from jaxperc.cli import help
 from jaxperc.cli.commands import commands
 
 ROOT = Path(__file__).parents[1]
@@ -99,3 +100,20 @@ def test_the_wheel_runs_a_sweep_outside_the_checkout(tmp_path):
 def test_a_program_for_the_first_release_runs_unchanged(tmp_path):
     program = ROOT / "tests" / "fixtures" / "program_for_0_1.py"
     assert subprocess.run([sys.executable, program], cwd=tmp_path).returncode == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.ipynb")), ids=lambda path: path.stem)
+def test_a_tutorial_runs(path, tmp_path):
+    nbformat, nbclient = map(pytest.importorskip, ("nbformat", "nbclient"))
+    notebook = nbclient.execute(nbformat.read(path, 4), cwd=str(tmp_path))
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert any("image/png" in output.get("data", ()) for output in outputs)
+
+
+def test_every_option_has_a_place_in_the_help():
+    placed = " ".join(help.OPTIONS.values()).split()
+    assert sorted(commands.commands) == sorted(" ".join(help.COMMANDS.values()).split())
+    for name in ("route", "allocate", "sweep", "percolate", "design", "phases"):
+        options = commands.commands[name].params
+        assert {own.name for own in options if own.param_type_name == "option"} <= set(placed)

@@ -3,10 +3,10 @@
 import os
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from random import Random
-from typing import Any, NamedTuple, Unpack
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 from tqdm import trange
@@ -22,6 +22,9 @@ from jaxperc_kernels.search import tuning
 from jaxperc_topologies.graph import distances
 from jaxperc_topologies.graph.network import Network
 from jaxperc_topologies.sources import Source
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 SAMPLES, ROUNDS, MOVES = 40, 24, 40
 """The usual effort of each search, the rounds of searches, and each request's moves after one."""
@@ -63,18 +66,18 @@ class Entry(NamedTuple):
         return f"{self.source} to {self.target}: {reached}"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Allocation:
     """Protocols for many pairs, no two of which share a link."""
 
-    requests: list[Entry] = field(repr=False)
+    requests: list[Entry]
     """In the order that they were given, each as often as its count."""
     served: int
     links: int
     weight: float
     """Of the requests that are served."""
-    notes: tuple[str, ...] = field(repr=False)
-    _network: Network = field(repr=False)
+    notes: tuple[str, ...]
+    _network: Network
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `allocate --json` prints."""
@@ -93,12 +96,22 @@ class Allocation:
             [*(f"  {entry}" for entry in self.requests), f"{self._headline()}.", *notes]
         )
 
-    def _draw(self, path: Path) -> None:
-        from jaxperc.figures import network as drawing
+    def __repr__(self) -> str:
+        return f"<Allocation: {self._headline()}>"
 
-        served = [entry for entry in self.requests if entry.served]
-        shown = [(e.source, e.target, e.route.protocol.links) for e in served]
-        drawing.draw_shared(self._network, shown, f"{self._network.name}\n{self._headline()}", path)
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each served protocol in its colour, on these axes or new ones, and return those."""
+        from jaxperc.figures.network import draw_shared
+        from jaxperc.figures.style import given_or_new
+
+        shown = [(e.source, e.target, e.route.protocol.links) for e in self.requests if e.served]
+        draw_shared(
+            ax := given_or_new(ax),
+            self._network,
+            shown,
+            f"{self._network.name}\n{self._headline()}",
+        )
+        return ax
 
 
 def _taken_up(searcher: Searcher, packing: Packing) -> Iterator[int]:
@@ -196,7 +209,7 @@ def allocate(
     methods.choose("grow", net, model := links.with_target(model, target_entanglement), samples)
     asked, notes = reading.read(requests, net, model)
     if plot is not None:
-        from jaxperc.figures.style import check_target, forgiving
+        from jaxperc.figures.style import check_target, forgiving, to_file
 
         check_target(plot)
     apart = distances.between(
@@ -213,5 +226,5 @@ def allocate(
     result = Allocation(entries, len(served), len(used), weight, (*net.notes, *notes), net)
     if plot is not None:
         with forgiving():
-            result._draw(Path(plot))
+            to_file(Path(plot), (9, 6.5), result.plot)
     return result

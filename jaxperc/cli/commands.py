@@ -12,6 +12,7 @@ import click
 import jaxperc
 from jaxperc.cli import console, process
 from jaxperc.cli import options as shared
+from jaxperc.cli.help import Group
 from jaxperc.cli.options import flag, option
 from jaxperc_topologies.graph.errors import InputError
 
@@ -20,7 +21,9 @@ def _show(result: Any, as_json: bool) -> None:
     print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result)
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.group(
+    cls=Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
 @click.version_option(package_name="jaxperc")
 def commands() -> None:
     """Entanglement percolation in quantum networks.
@@ -111,7 +114,7 @@ def sweep(**options: Any) -> None:
     Repeat the command to resume it, or raise --realizations to extend it.
     """
     results = jaxperc.sweep(**options)
-    from jaxperc.sweeps.results import describe
+    from jaxperc.sweeps.text import describe
 
     print(f"{describe(results)}\nThe results and figures are in {options['out']}.")
 
@@ -142,16 +145,20 @@ def percolate(as_json: bool, **options: Any) -> None:
 @shared.folder
 def load(folder: str) -> None:
     """Summarize a sweep, finished or not."""
-    from jaxperc.sweeps.results import describe
+    from jaxperc.sweeps.text import describe
 
     print(describe(jaxperc.load(folder)))
 
 
 @commands.command()
-@shared.folder
-def plot(folder: str) -> None:
-    """Draw a sweep's figures again, finished or not."""
-    print(*jaxperc.plot(folder), sep="\n")
+@click.argument("folders", nargs=-1, required=True, metavar="DIR...")
+@option("--out", metavar="DIR", help="Compare the runs in one figure, which goes to this folder.")
+@option("--measure", metavar="NAME", help="With --out, draw only this, such as entanglement.")
+def plot(folders: tuple[str, ...], out: str | None, measure: str | None) -> None:
+    """Draw a sweep's figures again, finished or not, or compare several."""
+    if out is None and (len(folders) > 1 or measure):
+        raise InputError("Give --out DIR for the figure that compares the runs.")
+    print(*jaxperc.plot(folders if out else folders[0], out=out, measure=measure), sep="\n")
 
 
 @commands.command()
@@ -288,6 +295,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors=console.SPELL_OUT)  # type: ignore[union-attr]
     process.tune()
+    process.report_compiling()
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
         commands(prog_name="jaxperc")

@@ -25,7 +25,12 @@ network = click.argument("network")
 folder = click.argument("folder", metavar="DIR")
 out = option("--out", required=True, metavar="DIR", help="The folder to write to.")
 as_json = flag("--json", "as_json", help="Print one JSON object.")
-progress = click.option("--progress/--quiet", default=True, help="Report progress as it goes.")
+progress = click.option(
+    "--progress/--quiet",
+    default=True,
+    callback=lambda _, __, on: process.heed(on),
+    help="Report progress as it goes.",
+)
 
 lambda_ = option(
     "--lambda", "lambda_", type=float, metavar="X", help="Give every link this Schmidt value."

@@ -3,6 +3,7 @@
 import atexit
 import ctypes
 import gc
+import logging
 import os
 import sys
 from contextlib import suppress
@@ -16,6 +17,17 @@ def keep_to(device: str | None) -> str | None:
     if device == "cpu":
         os.environ.setdefault("JAX_PLATFORMS", "cpu")
     return device
+
+
+def report_compiling() -> None:
+    log = logging.getLogger("jaxperc")
+    log.addHandler(logging.StreamHandler())
+    log.setLevel(logging.INFO)
+
+
+def heed(progress: bool) -> bool:
+    logging.getLogger("jaxperc").disabled = not progress
+    return progress
 
 
 def tune() -> None:

@@ -21,7 +21,7 @@ def _falling(results: xr.Dataset) -> xr.Dataset:
     return own.isel({"lambda": slice(max(first - 1, 0), max(last, first + 1) + 1)})
 
 
-def on_axes(axes: Axes, sweeps: Sweeps, threshold: float = 0, exponent: float = np.inf) -> None:
+def _bands(axes: Axes, sweeps: Sweeps, threshold: float = 0, exponent: float = np.inf) -> None:
     """Against (λ − threshold) × size^(1/exponent), which by default is λ."""
     for (size, results), shade in zip(
         sweeps.items(), np.linspace(0.9, 0, len(sweeps)), strict=True
@@ -33,22 +33,29 @@ def on_axes(axes: Axes, sweeps: Sweeps, threshold: float = 0, exponent: float = 
     axes.legend(frameon=False)
 
 
-def draw(sweeps: Sweeps, lattice: str, found: tuple[Any, ...], folder: Path) -> list[Path]:
-    (threshold, error, exponent), facts = found, next(iter(sweeps.values())).attrs
-    count = 1 if threshold is None else 2
-    figure = new_figure(5 * count, 4.2)
+def curves(axes: Axes, sweeps: Sweeps, found: Any) -> None:
+    _bands(axes, sweeps)
+    title, threshold, error = "No threshold was found", found.threshold, found.threshold_error
+    if threshold is not None:
+        axes.axvspan(threshold - error, threshold + error, color=RED, alpha=0.2, linewidth=0)
+        axes.axvline(threshold, color=RED, linestyle="--", linewidth=0.8)
+        title = f"$λ_c$ = {threshold:.4f} ± {error:.4f}"
+    axes.set_title(title, fontsize=10)
+
+
+def collapse(axes: Axes, sweeps: Sweeps, found: Any) -> None:
+    _bands(axes, sweeps, found.threshold, found.exponent)
+    axes.set_xlabel("$(λ − λ_c) L^{1/ν}$")
+    axes.set_title(f"Collapse, with ν = {found.exponent:.2f}", fontsize=10)
+
+
+def draw(sweeps: Sweeps, found: Any, folder: Path) -> list[Path]:
+    panels = (curves,) if found.threshold is None else (curves, collapse)
+    figure, facts = new_figure(5 * len(panels), 4.2), next(iter(sweeps.values())).attrs
     converted = f", convert {facts['convert']:g}" if "convert" in facts else ""
     figure.suptitle(
-        f"{lattice} from side to side, method {facts['method']}{converted}", fontsize=11
+        f"{found.lattice} from side to side, method {found.method}{converted}", fontsize=11
     )
-    on_axes(left := figure.add_subplot(1, count, 1), sweeps)
-    if threshold is None:
-        left.set_title("No threshold was found", fontsize=10)
-    else:
-        left.axvspan(threshold - error, threshold + error, color=RED, alpha=0.2, linewidth=0)
-        left.axvline(threshold, color=RED, linestyle="--", linewidth=0.8)
-        left.set_title(f"$λ_c$ = {threshold:.4f} ± {error:.4f}", fontsize=10)
-        on_axes(right := figure.add_subplot(1, 2, 2), sweeps, threshold, exponent)
-        right.set_xlabel("$(λ − λ_c) L^{1/ν}$")
-        right.set_title(f"Collapse, with ν = {exponent:.2f}", fontsize=10)
+    for number, panel in enumerate(panels, 1):
+        panel(figure.add_subplot(1, len(panels), number), sweeps, found)
     return save_both(figure, folder, "crossing")

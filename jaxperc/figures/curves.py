@@ -20,6 +20,9 @@ LABELS = {
     "fidelity": "Fidelity F",
     "reached": "Share of pairs that reach the target",
     "links": "Links N",
+    "perfect": "Share of pairs that are perfect",
+    "joined": "Share of pairs with a path",
+    "success": "Chance of success",
     "expected_pairs": "Expected pairs",
 }
 COUNTS = ("links", "expected_pairs")

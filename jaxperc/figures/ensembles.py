@@ -39,22 +39,36 @@ def _spread(axes: Axes, results: xr.Dataset, measure: str, colour: str) -> None:
     axes.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=6 * (len(x) == 1))
 
 
+def by_pair(axes: Axes, results: xr.Dataset, measure: str) -> None:
+    """One panel, from the results at one σ."""
+    if "pair" in results.dims:
+        for pair in range(results.sizes["pair"]):
+            _spread(axes, results.isel(pair=pair), measure, COLOURS[pair % len(COLOURS)])
+    else:
+        label = f"{results.attrs['random_pairs']:,} random pairs each"
+        band(axes, results[f"{measure}_mean"][:, 0], results[f"{measure}_sem"][:, 0], BLUE, label)
+    _frame(axes, results, measure)
+    axes.set_title(f"σ = {float(results['sigma']):g}", fontsize=10)
+    if results.sizes.get("pair", 1) <= len(COLOURS):
+        axes.legend(frameon=False)
+
+
+def compare(axes: Axes, shown: Sequence[tuple[str, xr.Dataset]], measure: str) -> None:
+    """Each has a label, and its `mean` and `error` at one σ."""
+    for number, (label, own) in enumerate(shown):
+        band(axes, own["mean"], own["error"], COLOURS[number % len(COLOURS)], literal(label))
+        axes.lines[-1].set_linestyle(("-", "--", ":")[number // len(COLOURS) % 3])
+    _frame(axes, shown[0][1], measure)
+    axes.autoscale(axis="x", tight=True)
+    axes.legend(frameon=False, fontsize=9)
+
+
 def draw_pairs(results: xr.Dataset, measures: Sequence[str], folder: Path) -> list[Path]:
     paths = []
     for measure in measures:
         figure, panels = curves.for_each_sigma(results)
         for index, axes in enumerate(panels):
-            own = results.isel(sigma=index)
-            if "pair" in own.dims:
-                for pair in range(own.sizes["pair"]):
-                    _spread(axes, own.isel(pair=pair), measure, COLOURS[pair % len(COLOURS)])
-            else:
-                label = f"{results.attrs['random_pairs']:,} random pairs each"
-                band(axes, own[f"{measure}_mean"][:, 0], own[f"{measure}_sem"][:, 0], BLUE, label)
-            _frame(axes, own, measure)
-            axes.set_title(f"σ = {float(own['sigma']):g}", fontsize=10)
-        if results.sizes.get("pair", 1) <= len(COLOURS):
-            panels[0].legend(frameon=False)
+            by_pair(axes, results.isel(sigma=index), measure)
         shown = (
             f"10% to 90% of the {_units(results)}"
             if "pair" in results.dims

@@ -1,6 +1,6 @@
 """Draw a network with a protocol on it, or before and after a design."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -94,19 +94,20 @@ def _draw_trade(axes: Axes, trade: Trade) -> None:
         axes.legend(frameon=False, loc="lower right")
 
 
-def draw_highlight(
-    network: Network,
-    shown: Highlight | None,
-    ends: Iterable[int],
-    title: str,
-    path: Path,
-    trades: Sequence[Trade] = (),
-) -> None:
-    points, figure = node_positions(network), new_figure(11.5 if trades else 7.5, 6.5)
+def with_trades(trades: Sequence[Trade], draw: Callable[[Axes], object], path: Path) -> None:
+    """A network, with these curves beside it."""
+    figure = new_figure(11.5 if trades else 7.5, 6.5)
     places = figure.add_gridspec(len(trades) or 1, 3)
     for row, trade in enumerate(trades):
         _draw_trade(figure.add_subplot(places[row, 2]), trade)
-    curves, axes = link_curves(network, points), figure.add_subplot(places[:, : 2 if trades else 3])
+    draw(figure.add_subplot(places[:, : 2 if trades else 3]))
+    save(figure, path)
+
+
+def draw_highlight(
+    axes: Axes, network: Network, shown: Highlight | None, ends: Iterable[int], title: str
+) -> None:
+    curves = link_curves(network, points := node_positions(network))
     _backdrop(axes, points, curves)
     used: list[int] = []
     if shown is not None:
@@ -122,19 +123,19 @@ def draw_highlight(
             norm=colours.norm,
             linewidths=2.6 if network.links < 2000 else 1.3,
         )
-        figure.colorbar(axes.add_collection(lines), label=shown.label, shrink=0.7, ticks=ticks)
+        axes.figure.colorbar(
+            axes.add_collection(lines), ax=axes, label=shown.label, shrink=0.7, ticks=ticks
+        )
         used = np.unique(network.ends[shown.links]).tolist()
     _name_nodes(axes, network, points, used if len(used) <= MOST_LABELS else (), ends)
     axes.set_title(literal(title), fontsize=11)
-    save(figure, path)
 
 
 def draw_shared(
-    network: Network, served: Sequence[tuple[str, str, Sequence[int]]], title: str, path: Path
+    axes: Axes, network: Network, served: Sequence[tuple[str, str, Sequence[int]]], title: str
 ) -> None:
     """For each protocol, its two nodes and its links."""
-    points, figure = node_positions(network), new_figure(9, 6.5)
-    curves, axes = link_curves(network, points), figure.add_subplot()
+    curves = link_curves(network, points := node_positions(network))
     _backdrop(axes, points, curves)
     for number, (source, target, links) in enumerate(served):
         # Strong shades first, and then their pale twins.
@@ -152,9 +153,8 @@ def draw_shared(
     if 0 < len(ends) <= MOST_LABELS:
         _name_nodes(axes, network, points, (), ends)
     if 0 < len(served) <= MOST_IN_LEGEND:
-        figure.legend(loc="outside right center", frameon=False, fontsize=8)
+        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=8)
     axes.set_title(literal(title), fontsize=11)
-    save(figure, path)
 
 
 def draw_design(
@@ -178,12 +178,9 @@ def draw_design(
 
 
 def draw_repeats(
-    lattice: Points, repeats: Points, junctions: Points, title: str, path: Path
+    axes: Axes, lattice: Points, repeats: Points, junctions: Points, title: str
 ) -> None:
     """Links are [..., 2, 2]: those of the lattice, and those of each repeat of a block."""
-    width, height = np.ptp(lattice.reshape(-1, 2), axis=0)
-    figure = new_figure(8.5, 1 + min(8 * height / width, 8))
-    axes = figure.add_subplot()
     _backdrop(axes, np.unique(lattice.reshape(-1, 2), axis=0), lattice)
     for number, (links, colour) in enumerate(zip(repeats, (BLUE, ORANGE, GREEN), strict=True), 1):
         axes.add_collection(
@@ -200,5 +197,4 @@ def draw_repeats(
         label="Junctions",
     )
     axes.set_title(title, fontsize=11)
-    figure.legend(loc="outside lower center", ncols=4, frameon=False)
-    save(figure, path)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4, frameon=False)

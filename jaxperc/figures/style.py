@@ -3,11 +3,12 @@
 import io
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
@@ -32,6 +33,22 @@ FORMATS = ("png", "pdf", "svg")
 
 def new_figure(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), dpi=DPI, layout="constrained")
+
+
+def given_or_new(axes: Axes | None) -> Axes:
+    """New ones belong to pyplot, so that a notebook shows them."""
+    if axes is None:
+        from matplotlib import pyplot
+
+        return pyplot.subplots(layout="constrained")[1]
+    if not isinstance(axes, Axes):
+        raise InputError(f"`ax` must be one Matplotlib Axes, not {type(axes).__name__}.")
+    return axes
+
+
+def to_file(path: Path, size: tuple[float, float], draw: Callable[[Axes], object]) -> None:
+    draw((figure := new_figure(*size)).add_subplot())
+    save(figure, path)
 
 
 def whole_colours(low: float, high: float, stepped: bool = True) -> ScalarMappable:

@@ -3,12 +3,13 @@
 import json
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 
 from jaxperc.engine import links
 from jaxperc.figures import crossing, style
@@ -29,7 +30,7 @@ BIAS = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Percolation:
     """What `percolate` finds. The threshold and exponent are None if the curves do not cross."""
 
@@ -46,12 +47,29 @@ class Percolation:
     crossings: list[float]
     """Of each size with the next."""
     notes: list[str]
-    results: list[xr.Dataset] = field(repr=False)
+    results: list[xr.Dataset]
     """The sweep of each size."""
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `percolate --json` prints."""
         return {name: value for name, value in vars(self).items() if name != "results"}
+
+    def __repr__(self) -> str:
+        found = (
+            f"λ = {self.threshold:.4f} ± {self.threshold_error:.4f}" if self.threshold else "none"
+        )
+        return f"<Percolation of {self.lattice} by {self.method}: threshold {found}>"
+
+    def plot(self, ax: Axes | None = None, *, collapse: bool = False) -> Axes:
+        """Draw the curves, or their `collapse`, on these axes or new ones, and return those."""
+        if collapse and self.threshold is None:
+            raise InputError("There is no threshold, and so no collapse to draw.")
+        sweeps, draw = (
+            dict(zip(self.sizes, self.results, strict=True)),
+            crossing.collapse if collapse else crossing.curves,
+        )
+        draw(ax := style.given_or_new(ax), sweeps, self)
+        return ax
 
     def __str__(self) -> str:
         lines = [f"{self.lattice}, method {self.method}, from side to side", "  size  λ at E = ½"]
@@ -142,5 +160,5 @@ def percolate(
     if out is not None:
         write_atomically(Path(out) / "percolation.json", json.dumps(answer.to_dict()).encode())
         with style.forgiving():
-            crossing.draw(dict(zip(own, results, strict=True)), lattice, found[:3], Path(out))
+            crossing.draw(dict(zip(own, results, strict=True)), answer, Path(out))
     return answer

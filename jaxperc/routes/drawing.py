@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 
-from jaxperc.figures.network import Highlight, Trade, draw_highlight
-from jaxperc.routes.report import Report
+from jaxperc.figures.network import Highlight, Trade, draw_highlight, with_trades
 from jaxperc_kernels.physics.protocol import DISTILL
-from jaxperc_topologies.graph.network import Network
+
+if TYPE_CHECKING:
+    from jaxperc.routes.report import Report
 
 
 def _depths(program: Sequence[int]) -> list[int]:
@@ -23,7 +26,7 @@ def _depths(program: Sequence[int]) -> list[int]:
     return depths[::-1]
 
 
-def _highlight(route: Report) -> Highlight | None:
+def _highlight(route: "Report") -> Highlight | None:
     if route.protocol is None:
         return None
     links, slopes, scale = list(route.protocol.links), route.sensitivity, route.link_model.scale
@@ -38,7 +41,7 @@ def _highlight(route: Report) -> Highlight | None:
     return Highlight(links, _depths(route.protocol.program), label, None)
 
 
-def _trades(route: Report) -> list[Trade]:
+def _trades(route: "Report") -> list[Trade]:
     """The curves of a frontier against its links."""
     points = route.frontier or []
     return [
@@ -49,8 +52,14 @@ def _trades(route: Report) -> list[Trade]:
     ]
 
 
-def draw_route(network: Network, route: Report, path: Path) -> None:
-    outcome = f"{route._headline()} with {route.links} links" if route.protocol else "no path"
+def draw_protocol(route: "Report", axes: Axes) -> None:
+    network = route._network
+    outcome = f"{route._headline()} with {route.links} links" if route.protocol else "no protocol"
     title = f"{network.name}\n{route.source} to {route.target}: {outcome}"
-    ends = network.find(route.source), network.find(route.target)
-    draw_highlight(network, _highlight(route), ends, title, path, _trades(route))
+    draw_highlight(
+        axes, network, _highlight(route), network.find_two(route.source, route.target), title
+    )
+
+
+def draw_route(route: "Report", path: Path) -> None:
+    with_trades(_trades(route), route.plot, path)

@@ -8,10 +8,9 @@ import numpy as np
 from jaxperc.engine.protocol import State
 from jaxperc.routes.report import Report
 from jaxperc_topologies.graph import distances
-from jaxperc_topologies.graph.network import Network
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Route(Report):
     """The best protocol that was found between two nodes.
 
@@ -55,9 +54,11 @@ class Route(Report):
         return None if self.integrity is None else self.entanglement * self.integrity
 
     @classmethod
-    def _unjoined(cls, network: Network, ends: tuple[int, int], **facts: Any) -> Self:
+    def _unjoined(cls, ends: tuple[int, int], **facts: Any) -> Self:
         least = (
-            distances.cut_bound(network, facts["link_values"], *ends) if facts["distance"] else 1
+            distances.cut_bound(facts["_network"], facts["link_values"], *ends)
+            if facts["distance"]
+            else 1
         )
         return cls(schmidt=1.0, bound=2.0 * (1 - least), **facts)
 

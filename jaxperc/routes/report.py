@@ -2,13 +2,16 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from jaxperc.engine.models import Model
 from jaxperc.engine.protocol import Protocol, State
 from jaxperc_kernels.physics.protocol import SWAP
 from jaxperc_topologies.graph.arrays import Floats
 from jaxperc_topologies.graph.network import Network
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Curve(NamedTuple):
@@ -28,7 +31,7 @@ def _listed(row: Any) -> dict[str, Any]:
     return {name: _plain(value) for name, value in row._asdict().items()}
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Report(ABC):
     """A subclass adds what is said of a Schmidt value, or of a fidelity."""
 
@@ -41,19 +44,20 @@ class Report(ABC):
     method: str
     samples: int
     seed: int
-    link_values: Floats = field(repr=False)
+    link_values: Floats
     """The value of every link of the network, in the order that `replay` expects."""
-    link_model: Model = field(repr=False)
-    details: dict[str, Any] = field(default_factory=dict, repr=False)
+    link_model: Model
+    details: dict[str, Any] = field(default_factory=dict)
     """What the model shows of the final state. These and its options are attributes too."""
-    protocol: Protocol | None = field(default=None, repr=False)
-    consumed: list[Any] = field(default_factory=list, repr=False)
-    steps: list[Any] = field(default_factory=list, repr=False)
-    frontier: list[Any] | None = field(default=None, repr=False)
+    protocol: Protocol | None = None
+    consumed: list[Any] = field(default_factory=list)
+    steps: list[Any] = field(default_factory=list)
+    frontier: list[Any] | None = None
     """If asked for: the best route for each number of links that gains anything."""
-    sensitivity: list[float] | None = field(default=None, repr=False)
+    sensitivity: list[float] | None = None
     """If asked for: the derivative of E or F by the value of each entry of `consumed`."""
-    notes: tuple[str, ...] = field(default=(), repr=False)
+    notes: tuple[str, ...] = ()
+    _network: Network
 
     SLOPE: ClassVar[str]
     OUTCOME: ClassVar[tuple[str, ...]]
@@ -72,7 +76,7 @@ class Report(ABC):
 
     @classmethod
     @abstractmethod
-    def _unjoined(cls, network: Network, ends: tuple[int, int], **facts: Any) -> Self:
+    def _unjoined(cls, ends: tuple[int, int], **facts: Any) -> Self:
         """The answer before any search, which is the whole answer if there is no path."""
 
     @abstractmethod
@@ -142,6 +146,19 @@ class Report(ABC):
         if self.frontier is not None:
             result["frontier"] = [route._outcome() for route in self.frontier]
         return {**result, "notes": list(self.notes)}
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the protocol on its network, on these axes or on new ones, and return the axes."""
+        from jaxperc.figures.style import given_or_new
+        from jaxperc.routes import drawing
+
+        drawing.draw_protocol(self, ax := given_or_new(ax))
+        return ax
+
+    def __repr__(self) -> str:
+        outcome = self._headline() + f" with {self.links} links" * bool(self.links)
+        outcome = "no path" if self.distance is None else outcome
+        return f"<{type(self).__name__} from {self.source} to {self.target}: {outcome}>"
 
     def _value(self, state: Any) -> str:
         return f"{self.link_model.scale.symbol} = {getattr(state, self.OUTCOME[0]):.6g}"

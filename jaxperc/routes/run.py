@@ -93,7 +93,7 @@ def unsearched(
         "samples": method.samples,
         "notes": network.notes,
     }
-    return REPORTS[model.scale]._unjoined(network, ends, link_model=model, **facts)
+    return REPORTS[model.scale]._unjoined(ends, link_model=model, _network=network, **facts)
 
 
 def route(
@@ -186,5 +186,5 @@ def route(
         result = replace(result, sensitivity=slopes[list(result.protocol.links)].tolist())
     if plot is not None:
         with forgiving():
-            drawing.draw_route(net, result, Path(plot))
+            drawing.draw_route(result, Path(plot))
     return result

@@ -1,6 +1,6 @@
 """The answer for one pair of a network of noisy links."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 from scipy.special import entr
@@ -8,10 +8,9 @@ from scipy.special import entr
 from jaxperc.engine.models.noisy import NoisyModel, key_fraction
 from jaxperc.engine.protocol import State
 from jaxperc.routes.report import Curve, Report
-from jaxperc_topologies.graph.network import Network
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class WernerRoute(Report):
     """The best protocol that was found between two nodes, in any model of noisy links.
 
@@ -19,7 +18,7 @@ class WernerRoute(Report):
     ¼ and the chance of success is zero.
     """
 
-    link_model: NoisyModel = field(repr=False)
+    link_model: NoisyModel
     target_fidelity: float | None
     gate_error: float
     readout_error: float
@@ -63,7 +62,7 @@ class WernerRoute(Report):
         return self.key_fraction / (self.expected_pairs or 1)
 
     @classmethod
-    def _unjoined(cls, network: Network, ends: tuple[int, int], **facts: Any) -> Self:
+    def _unjoined(cls, ends: tuple[int, int], **facts: Any) -> Self:
         options = facts["link_model"].options
         return cls(**facts, **{name: options[name] for name in NoisyModel.checks})
 

@@ -1,5 +1,6 @@
 """Compile a kernel once for each shape and device, and call it from any thread."""
 
+import logging
 import threading
 import warnings
 from collections import OrderedDict
@@ -34,6 +35,8 @@ CPU_OPTIONS: Options = {
 QUICK_OPTIONS: Options = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
 """The older code generator, where XLA still has it: half the time, for code half as fast."""
 
+SEARCHES = ("solve", "search_windows", "chunk_sums")
+"""The kernels that are slow to compile."""
 MOST_KEPT = 48
 """Kernels that stay in memory, so that a loop over many networks does not fill it."""
 
@@ -103,10 +106,20 @@ _slots: OrderedDict[Signature, _Slot] = OrderedDict()
 _slots_lock, _tracing = threading.Lock(), threading.Lock()
 
 
+@once
+def _announce(is_kept: bool) -> None:
+    again = "This happens once, and is then cached." if is_kept else "It cannot be cached."
+    logging.getLogger("jaxperc").info(
+        "Compiling the search, which can take half a minute. %s", again
+    )
+
+
 def _compile(signature: Signature, leave_python: Callable[[], None]) -> Any:
     key = signature.key()
     if key and (kept := cache.load(key, signature.device, leave_python)):
         return kept
+    if signature.function.__name__ in SEARCHES:
+        _announce(bool(key and cache.folder()))
     # Tracing holds the interpreter, and compiling does not. In turn, the first is soon compiling.
     with _tracing, jax.enable_x64(True), usual_promotion():
         options = compiler_options(signature.device, signature.quick)

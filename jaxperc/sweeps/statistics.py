@@ -215,6 +215,13 @@ def overall(results: xr.Dataset, name: str) -> xr.DataArray:
     return results[f"{name}_mean"].mean(kinds_of(results))
 
 
+def overall_error(results: xr.Dataset, name: str) -> xr.DataArray:
+    """Over distances that count alike, an upper limit."""
+    if weighs_pairs(results) and f"{name}_all_pairs_sem" in results:
+        return results[f"{name}_all_pairs_sem"]
+    return results.get(f"{name}_sem", results[f"{name}_mean"] * np.nan).mean(kinds_of(results))
+
+
 def weighs_pairs(results: xr.Dataset) -> bool:
     known = "pairs_at_distance" in results and bool(results["pairs_at_distance"].notnull().all())
     return (known and not results.attrs["partial"]) or kinds_of(results) != "distance"
@@ -242,7 +249,7 @@ def summary(results: xr.Dataset) -> Iterator[list[object]]:
     }
     for name in names.means:
         columns |= {name: results[f"{name}_mean"], f"{name}_sem": results[f"{name}_sem"]}
-    columns["joined"] = results["joined_mean"]
+    columns |= {"joined": results["joined_mean"]} if "joined" in results else {}
     yield [*dimensions, *columns]
     keys = product(*(results[name].values.tolist() for name in dimensions))
     cells = zip(*(column.values.ravel().tolist() for column in columns.values()), strict=True)

@@ -178,7 +178,7 @@ def test_units_in_a_named_column(read, name, km):
 
 
 def test_guesses_and_warnings_reach_routes_and_sweeps(tmp_path):
-    from jaxperc.sweeps.results import describe
+    from jaxperc.sweeps.text import describe
 
     (path := tmp_path / "links.txt").write_text("a b 9000\nb c 8000\nx y 7000\n")
     options = {"length_column": "column3", "decay_length": 20, "method": "exact"}

@@ -1,10 +1,10 @@
 """What the figure of a block shows: three repeats on their lattice."""
 
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from jaxperc.figures.network import draw_repeats
 from jaxperc_topologies.families.infinite import LATTICES
@@ -12,7 +12,7 @@ from jaxperc_topologies.families.infinite import LATTICES
 OBLIQUE = np.array([[1, 0], [0, 1], [0.37, 0.23]])
 
 
-def draw_proof(block: dict[str, Any], path: Path) -> None:
+def draw_proof(block: dict[str, Any], axes: Axes) -> None:
     lattice, period = LATTICES[block["lattice"]], np.array(block["period"])
     links = np.array(
         [[block["positions"][name] for name in link["nodes"]] for link in block["consumed"]]
@@ -36,5 +36,5 @@ def draw_proof(block: dict[str, Any], path: Path) -> None:
     )
     flat = OBLIQUE[: len(period)]
     draw_repeats(
-        backdrop @ flat, repeats @ flat, np.arange(4)[:, None] * period @ flat, title, path
+        axes, backdrop @ flat, repeats @ flat, np.arange(4)[:, None] * period @ flat, title
     )

@@ -16,6 +16,8 @@ from jaxperc_topologies.families.infinite import LATTICES
 from jaxperc_topologies.graph.errors import InputError
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from jaxperc.analysis.blocks.search import Find
 
 SAMPLES, DECIMALS = 128, 7
@@ -44,6 +46,16 @@ class Proof:
     def to_dict(self) -> dict[str, Any]:
         """The object that `prove --json` prints."""
         return asdict(self)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw three repeats of the block, on these axes or on new ones, and return the axes."""
+        from jaxperc.analysis.blocks.drawing import draw_proof
+        from jaxperc.figures.style import given_or_new
+
+        if self.period is None:
+            raise InputError(f"There is nothing to plot: {self.reason}")
+        draw_proof(self.to_dict(), ax := given_or_new(ax))
+        return ax
 
     def __str__(self) -> str:
         if self.period is None:
@@ -184,12 +196,11 @@ def prove(
             proof, samples=0, reason=reason + " There is nothing to plot." * (plot is not None)
         )
     if plot is not None:
-        from jaxperc.analysis.blocks.drawing import draw_proof
         from jaxperc.figures import style
 
         style.check_target(plot)
     proof = _searched(proof, device, threads, progress)
     if plot is not None and proof.period is not None:
         with style.forgiving():
-            draw_proof(proof.to_dict(), Path(plot))
+            style.to_file(Path(plot), (8.5, 6.5), proof.plot)
     return proof

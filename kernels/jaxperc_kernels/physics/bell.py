@@ -17,8 +17,8 @@ from jaxperc_kernels.physics.werner import SEPARABLE, Werner
 
 Weights = tuple[Values, ...]
 
-CAUTION = 0.25
-"""`join` lies this share of the way from resistors in parallel, which always gain, to Werner's."""
+HOPE = 0.15
+"""Where Werner's rule sees no gain, `join` expects this share of that of resistors."""
 
 
 def _weights(tally: Tally) -> Weights:
@@ -78,8 +78,9 @@ class Bell(Werner):
 
     def join(self, a: Values, b: Values) -> Values:
         x, y, twirled = (jnp.maximum(w - self._toll, 1e-12) for w in (a, b, super().join(a, b)))
-        joined = (x * y / (x + y)) ** (1 - CAUTION) * twirled**CAUTION
-        return self._toll + jnp.where(jnp.maximum(x, y) > SEPARABLE, twirled, joined)
+        low, high = jnp.minimum(x, y), jnp.maximum(x, y)
+        hoped = jnp.where(high > SEPARABLE, twirled, low * (1 - HOPE * low / (low + high)))
+        return self._toll + jnp.minimum(twirled, hoped)
 
     def slopes(self, chains: Float[Array, "2 ..."], joined: Values) -> Float[Array, "2 ..."]:
         own = jnp.maximum(chains - self._toll, 1e-6)

@@ -16,7 +16,7 @@ from jaxperc import InputError
 from jaxperc.engine.models import PURE
 from jaxperc.engine.protocol import living
 from jaxperc.runtime import kernel
-from jaxperc.sweeps.results import describe
+from jaxperc.sweeps.text import describe
 
 sweep = partial(jaxperc.sweep, progress=False)
 CHAIN = {"pair": [(0, 3), (1, 2)], "lambdas": "0.5:1:6", "method": "paths", "loss": 0.2}

@@ -11,7 +11,7 @@ from examples import FIXTURES, graph_of, swapped
 from jaxperc import InputError
 from jaxperc.runtime import kernel
 from jaxperc.sweeps import marks, statistics
-from jaxperc.sweeps.results import describe
+from jaxperc.sweeps.text import describe
 from jaxperc_topologies.graph import pairs as pair_tables
 from jaxperc_topologies.sources import open_network
 
