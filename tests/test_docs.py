@@ -9,6 +9,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import jax
+import numpy as np
 import pytest
 
 import jaxperc
@@ -97,8 +99,9 @@ def test_the_wheel_runs_a_sweep_outside_the_checkout(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_program_for_the_first_release_runs_unchanged(tmp_path):
-    program = ROOT / "tests" / "fixtures" / "program_for_0_1.py"
+@pytest.mark.parametrize("release", ["0_1", "0_2"])
+def test_a_program_for_a_release_runs_unchanged(tmp_path, release):
+    program = ROOT / "tests" / "fixtures" / f"program_for_{release}.py"
     assert subprocess.run([sys.executable, program], cwd=tmp_path).returncode == 0
 
 
@@ -117,3 +120,22 @@ def test_every_option_has_a_place_in_the_help():
     for name in ("route", "allocate", "sweep", "percolate", "design", "phases"):
         options = commands.commands[name].params
         assert {own.name for own in options if own.param_type_name == "option"} <= set(placed)
+
+
+def test_the_readmes_engine_block_runs_and_the_search_takes_grad_and_sharding():
+    [block], own = blocks(ROOT / "README.md", "python"), {}
+    exec(block, own)
+    assert own["curves"].shape == (100, 2, 101)
+    assert own["curves"][..., :30].min() == 1
+    assert own["curves"][..., -1].max() == 0
+
+    engine, split = jaxperc.Engine("square:2", samples=8), jax.sharding.PartitionSpec("keys")
+    mesh = jax.make_mesh((jax.device_count(),), ("keys",))
+
+    def reached(values):
+        return engine.connect(jax.random.key(0), values, np.array([[0, 3]])).schmidt[0]
+
+    slopes = jax.shard_map(jax.vmap(jax.grad(reached)), mesh=mesh, in_specs=split, out_specs=split)
+    values = jax.device_put(np.full((mesh.size, 4), 0.8, "f"), jax.NamedSharding(mesh, split))
+    expected = jax.grad(lambda x: jaxperc.swap(x, 0.8) * jaxperc.swap(0.8, 0.8))(0.8)
+    assert np.allclose(jax.jit(slopes)(values), expected, atol=1e-5)

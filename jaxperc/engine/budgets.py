@@ -15,6 +15,8 @@ MOST_REDUCED = 10_000
 """Reduction takes a time in links²."""
 ROUTE_PACE, WIDEST, SLOWEST = 1 / 20_000, 40, 0.15
 """A route's generations of mending for each sample: this × links × (span + 10), within limits."""
+BY_REPLAY = 4
+"""The least pace is so much higher where growths only guess, and mending alone judges."""
 SWEEP_PACE = 0.012
 """The same for each pair of many, ÷ √links."""
 STAGE = 400
@@ -92,10 +94,10 @@ def _even_rounds(samples: int, width: int) -> tuple[int, int]:
     return first, width
 
 
-def for_one(samples: int, links: int, span: int, width: int) -> Effort:
+def for_one(samples: int, links: int, span: int, width: int, is_monotone: bool) -> Effort:
     """For a route on a network that one window holds. A perfect one is mended twice as long."""
     stages, generations = _mending(
-        samples * max(ROUTE_PACE * links * min(span + 10, WIDEST), SLOWEST), 1, 1
+        samples * max(ROUTE_PACE * links * min(span + 10, WIDEST), SLOWEST * (1 if is_monotone else BY_REPLAY)), 1, 1
     )
     return _effort(samples, _even_rounds(samples, width), stages, stages, generations)
 

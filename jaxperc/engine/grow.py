@@ -154,7 +154,7 @@ class Grow(Method):
         if window is frames.TINY or self._reduces:
             reducible = self._skeleton(skeleton.entries_in(network, table), nodes, links)
         effort, graph = (
-            budgets.for_one(self.samples, network.links, self._span, inner.width),
+            budgets.for_one(self.samples, network.links, self._span, inner.width, self.model.is_monotone),
             frames.as_graph(table),
         )
         own = (

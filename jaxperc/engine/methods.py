@@ -81,6 +81,11 @@ class Classical(Method):
     chunk_routes, most_gain = 50_000, 4
     has_protocols = False
 
+    @property
+    def lane_links(self) -> int:
+        """Its few arrays are read in order, so they gain more from lanes than from the cache."""
+        return min(self.network.links, max(self.network.links // 32, 2048))
+
     @classmethod
     def cost_in_routes(cls, points: int) -> float:
         return min(points**2, 128)

@@ -20,7 +20,7 @@ from jaxperc.sweeps.run import sweep
 from jaxperc_topologies.families.catalog import LATTICES, build
 from jaxperc_topologies.graph.errors import InputError
 
-TRIAL_WORK, TRIALS = 8e9, (512, 32768)
+TRIAL_WORK, TRIALS = 4e9, (512, 32768)
 """Classical trials × links × size, within these limits. A large lattice has a sharper curve."""
 CLASSICAL_GRID, REALIZATIONS = "0.5:1:1001", 200
 NOT_HERE = ("pair", "random_pairs", "pairs", "distances", "merge", "redraw", "fidelities")

@@ -128,7 +128,6 @@ def test_either_side_of_a_block_can_be_cut(seed):
 mend = jax.jit(anneal.mend, static_argnums=(3, 4))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_mending_finds_the_ears_that_a_bare_path_lacks(seed):
     case = Case(seed, links=8).laid_out()

@@ -19,7 +19,7 @@ from jaxperc_kernels.batching.lanes import (
 from jaxperc_kernels.batching.loops import narrowed, take
 from jaxperc_kernels.physics.rules import unentangled
 from jaxperc_kernels.search import tuning
-from jaxperc_kernels.search.growth.jobs import Jobs, Samples, Style
+from jaxperc_kernels.search.growth.jobs import Jobs, Samples, Style, reckless
 from jaxperc_kernels.search.problem import Found, Problem, Tasks
 
 FINE = 2.0**20
@@ -189,7 +189,7 @@ def draw(
         )
         guess = jnp.clip(jnp.ceil(usual * scale).astype(jnp.int32), distance, most_links)
         most_links = jnp.where(bare, most_links, guess)
-        goal = 0 * goal
+        goal, style = 0 * goal, reckless(style, dice.chance(tuning.RECKLESS_SHARE) & ~bare)
     turned = turns & dice.chance(0.5)
     source, target = (
         jnp.where(turned, own.target, own.source),

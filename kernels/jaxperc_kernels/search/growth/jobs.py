@@ -2,11 +2,13 @@
 
 from typing import NamedTuple
 
+import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxperc_kernels.batching.lanes import Index, Mask, Real
 from jaxperc_kernels.batching.shortest import Graph
 from jaxperc_kernels.physics.rules import Rules
+from jaxperc_kernels.search import tuning
 
 
 class Shape(NamedTuple):
@@ -85,3 +87,12 @@ class Samples(NamedTuple):
     """The size of the random factor on the costs of either start."""
     toil: Index
     jobs: Jobs
+
+
+def reckless(style: Style, where: Mask) -> Style:
+    """Ears almost at random, for a model whose weights misjudge them."""
+    return style._replace(
+        whim=jnp.where(where, tuning.RECKLESS_WHIM, style.whim),
+        picky=jnp.where(where, 0, style.picky),
+        tolerance=jnp.where(where, tuning.MEND_TOLERANCE, style.tolerance),
+    )

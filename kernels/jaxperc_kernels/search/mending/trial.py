@@ -24,7 +24,7 @@ from jaxperc_kernels.physics.protocol import DISTILL
 from jaxperc_kernels.physics.rules import MAX_WEIGHT
 from jaxperc_kernels.search import tuning
 from jaxperc_kernels.search.growth import ears
-from jaxperc_kernels.search.growth.jobs import Arena, Jobs, Shape, Style
+from jaxperc_kernels.search.growth.jobs import Arena, Jobs, Shape, Style, reckless
 from jaxperc_kernels.search.growth.step import FIRST_HOPE, Counts, Growth, step
 from jaxperc_kernels.search.growth.tree import Numbers, Tree, in_use
 from jaxperc_kernels.search.mending.trees import alive, cut, link_count, refreshed
@@ -147,6 +147,8 @@ def attempt(
         trials.goal,
         _style(dice, perfect, trials.price, hops),
     )
+    if not rules.weight_is_exact:
+        job = job._replace(style=reckless(job.style, dice.chance(tuning.RECKLESS_SHARE)))
     cost, scale = ears.link_costs(trials.weight, job, shape.longest)
     taken = (trials.row_of_link != NONE) & (pick(tree.rank, trials.row_of_link) != NONE)
     freed = (trials.row_of_link != NONE) & ~taken
