@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 SAMPLES, ROUNDS, MOVES = 40, 24, 40
 """The usual effort of each search, the rounds of searches, and each request's moves after one."""
-ASKED, ASKED_IN_WINDOWS, LEAST_ASKED = 3.0, 0.4, 24
+ASKED, ASKED_IN_WINDOWS, LEAST_ASKED = 4.0, 0.3, 24
 """How often a request is taken up in a round. A search in windows is dearer."""
 REASONS = {
     "no_path": "it has no path",

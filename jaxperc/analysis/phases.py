@@ -162,7 +162,7 @@ def phases(
     table = PairTable(net, checks.distance_list(distances), checks.pair_count(pairs), seed)
     effort = int(samples or kind.usual_samples * (2 if method == "grow" else 1))
     return _find(
-        kind(net, model, effort, thorough=True),
+        kind(net, model, effort, thorough=True, links_die=False),
         table,
         devices.workers(device, threads),
         seed,

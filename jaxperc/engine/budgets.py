@@ -97,7 +97,12 @@ def _even_rounds(samples: int, width: int) -> tuple[int, int]:
 def for_one(samples: int, links: int, span: int, width: int, is_monotone: bool) -> Effort:
     """For a route on a network that one window holds. A perfect one is mended twice as long."""
     stages, generations = _mending(
-        samples * max(ROUTE_PACE * links * min(span + 10, WIDEST), SLOWEST * (1 if is_monotone else BY_REPLAY)), 1, 1
+        samples
+        * max(
+            ROUTE_PACE * links * min(span + 10, WIDEST), SLOWEST * (1 if is_monotone else BY_REPLAY)
+        ),
+        1,
+        1,
     )
     return _effort(samples, _even_rounds(samples, width), stages, stages, generations)
 

@@ -154,7 +154,9 @@ class Grow(Method):
         if window is frames.TINY or self._reduces:
             reducible = self._skeleton(skeleton.entries_in(network, table), nodes, links)
         effort, graph = (
-            budgets.for_one(self.samples, network.links, self._span, inner.width, self.model.is_monotone),
+            budgets.for_one(
+                self.samples, network.links, self._span, inner.width, self.model.is_monotone
+            ),
             frames.as_graph(table),
         )
         own = (
@@ -193,7 +195,7 @@ class Grow(Method):
             frames.suiting(self.like or self.network),
             self._atlas,
         )
-        inner, farthest = self._inner(window), self.farthest or 2 * self._span
+        inner, farthest = self._inner(window), self.farthest or self._span
         first, later, count = budgets.for_windows(
             self.samples, points, inner.width, richness, self.thorough
         )

@@ -123,8 +123,8 @@ def with_values(
 
 
 def require_pure(what: str, keywords: LinkKeywords) -> None:
-    given = {name: value for name, value in keywords.items() if value}
-    kinds = [_asked_model(given), *(OPTIONS[name] for name in given if name in OPTIONS)]
+    given = {name: value for name, value in keywords.items() if value is not None}
+    kinds = [_asked_model(given), *(OPTIONS[name] for name in OPTIONS if given.get(name))]
     if other := next((kind for kind in kinds if kind and not kind.has_thresholds), None):
         raise InputError(f"{what} is built for pure states only, not for {other.title}.")
 

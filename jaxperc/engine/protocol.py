@@ -5,12 +5,15 @@ Nothing here recurses, since a protocol on a ladder is nested as deeply as it is
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from jaxperc.engine.models import PURE, Model
 from jaxperc_kernels.physics.protocol import DISTILL, EMPTY, SWAP
 from jaxperc_topologies.graph.network import Network
+
+MOST_REORDERED = 32
+"""Links. Reordering takes a time in their cube."""
 
 
 class State(NamedTuple):
@@ -138,6 +141,39 @@ def _better_first(model: Model, program: Iterable[int], values: Sequence[float])
         one += [*other, token]
         stack.append((model.series(a, b) if token == SWAP else model.parallel(a, b)[0], one))
     return stack[0][1]
+
+
+def _turned(program: list[int], place: int) -> list[int]:
+    """With the two inputs of the operation at this place exchanged."""
+    starts: list[int] = []
+    for at, token in enumerate(program[:place]):
+        starts = [*starts, at] if token >= 0 else starts[:-1]
+    one, other = starts[-2:]
+    return [*program[:one], *program[other:place], *program[one:other], *program[place:]]
+
+
+def reordered(protocol: Protocol, values: Sequence[float]) -> Protocol:
+    """Where a higher fidelity is not always the better input, try keeping each other one."""
+    model, best = protocol.model, list(protocol.program)
+    if model.is_monotone or not model.order_matters or len(protocol.links) > MOST_REORDERED:
+        return protocol
+
+    def left(program: list[int]) -> float:
+        stack: list[Any] = []
+        for token in program:
+            if token >= 0:
+                stack.append(model.state(model.imperfection(values[token])))
+            else:
+                stack[-2:] = [
+                    model.series(*stack[-2:]) if token == SWAP else model.parallel(*stack[-2:])[0]
+                ]
+        return float(model.left(stack[0]))
+
+    while True:
+        others = [_turned(best, place) for place, token in enumerate(best) if token == DISTILL]
+        if left(other := min(others, key=left, default=best)) > left(best) - 1e-15:
+            return replace(protocol, program=tuple(best))
+        best = other
 
 
 def living(model: Model, program: Iterable[int], values: Sequence[float]) -> list[int]:

@@ -13,7 +13,7 @@ from jaxperc.engine.disorder import LAWS, Law, drawer
 from jaxperc.engine.models.base import Scale
 from jaxperc.engine.models.noisy import FIDELITY
 from jaxperc.engine.models.pure import SCHMIDT
-from jaxperc.engine.protocol import carry_out, living, tidy
+from jaxperc.engine.protocol import carry_out, living, reordered, tidy
 from jaxperc.routes.pure import Route
 from jaxperc.routes.report import Report
 from jaxperc.routes.werner import WernerRoute
@@ -39,6 +39,7 @@ def with_program(blank: R, method: methods.Method, program: np.ndarray) -> R:
     protocol = tidy(
         network, method.model, program, source, None if method.orders_inputs else values
     )
+    protocol = reordered(protocol, values)
     return blank._with_protocol(protocol, carry_out(protocol, network, values, source, target))
 
 

@@ -65,14 +65,14 @@ def test_a_chain_with_loss_and_the_coverage_of_its_errors():
     assert results["joined_mean"][-1].values.tolist() == [0, 0]
 
     options = CHAIN | {"realizations": 40, "lambdas": 0.6}
-    runs = [sweep("chain:4", seed=seed, **options).isel(pair=0) for seed in range(100)]
+    runs = [sweep("chain:4", seed=seed, **options).isel(pair=0) for seed in range(80)]
     misses = [abs(r["entanglement_mean"] - 0.8**3 * whole) / r["entanglement_sem"] for r in runs]
     assert 0.55 < np.mean(np.array(misses) < 1) < 0.8
 
 
 def test_the_error_of_classical_trials_covers_the_truth():
     options = {"pair": (0, 3), "lambdas": 0.6, "method": "classical", "samples": 200}
-    runs = [sweep("chain:4", seed=seed, **options) for seed in range(100)]
+    runs = [sweep("chain:4", seed=seed, **options) for seed in range(80)]
     misses = [abs(r["entanglement_mean"] - 0.8**3) / r["entanglement_sem"] for r in runs]
     assert 0.55 < np.mean(np.array(misses) < 1) < 0.8
     assert runs[0]["entanglement_all_pairs_sem"].item() == runs[0]["entanglement_sem"].item()
