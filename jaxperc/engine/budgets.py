@@ -73,7 +73,7 @@ def width(samples: int, points: int) -> int:
 def _effort(
     samples: int, rounds: tuple[int, int], stages: int, encores: int, generations: int
 ) -> Effort:
-    return Effort._make(np.array([samples, *rounds, stages, encores, generations], np.int32))
+    return Effort(*np.array([samples, *rounds, stages, encores, generations], np.int32))
 
 
 def _mending(work: float, protocols: int, points: int) -> tuple[int, int]:

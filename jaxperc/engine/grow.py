@@ -1,6 +1,7 @@
 """The default search as a method: which windows a network gets, and how much effort."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -104,6 +105,10 @@ class Grow(Method):
             self.model.rules().tally_size,
         )
 
+    def _aimed(self, effort: default.Effort) -> default.Effort:
+        share: Any = np.float32(tuning.THRESHOLD_SHARE)
+        return effort._replace(imperfect_share=share) if self.seeks_threshold else effort
+
     def _lanes(self, capacity: Capacity) -> int:
         """On a CPU a route's windows go to the threads a few at a time."""
         return ROUTE_LANES if self.for_route and capacity.lanes <= CPU_LANES else capacity.lanes
@@ -130,7 +135,7 @@ class Grow(Method):
             guides,
             reducible,
             np.float32(richness),
-            budget.effort,
+            self._aimed(budget.effort),
             np.bool_(True),
         )
         width = budgets.width(self.samples, points)
@@ -217,7 +222,16 @@ class Grow(Method):
             np.array([self.network.links, reduced], np.int32),
             np.array([richness, count, near_share], np.float32),
         )
-        own = atlas, counts[0], reducible, counts[1], shares[0], first, later, *shares[1:]
+        own = (
+            atlas,
+            counts[0],
+            reducible,
+            counts[1],
+            shares[0],
+            self._aimed(first),
+            later,
+            *shares[1:],
+        )
         return Plan(solver, strands.Tables._make(own), atlas.links)
 
     def plan(self, points: int, capacity: Capacity, keeps_programs: bool) -> Plan:

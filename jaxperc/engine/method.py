@@ -57,6 +57,8 @@ class Method(ABC):
     """Whether a link that is live at one point can be dead at another that has live links."""
     like: Network | None = None
     """Another graph of its family. All that are like one graph share their kernels."""
+    seeks_threshold: bool = False
+    """Whether the points of a grid that miss the goal matter more than the links of the others."""
 
     usual_samples: ClassVar[int] = 1
     most_samples: ClassVar[int] = 1_000_000

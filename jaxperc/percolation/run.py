@@ -17,6 +17,7 @@ from jaxperc.percolation.scaling import Curve, scaling
 from jaxperc.runtime import checks
 from jaxperc.runtime.files import write_atomically
 from jaxperc.sweeps.run import sweep
+from jaxperc_topologies.assembly.merging import SIDES
 from jaxperc_topologies.families.catalog import LATTICES, build
 from jaxperc_topologies.graph.errors import InputError
 
@@ -142,9 +143,7 @@ def percolate(
                 "samples": max(trials // REALIZATIONS, 7) if is_random else trials,
             }
         folder = None if out is None else Path(out) / f"size-{size}"
-        results.append(
-            sweep(_name(lattice, size), folder, pair=("left", "right"), **usual | options)
-        )
+        results.append(sweep(_name(lattice, size), folder, pair=SIDES, **usual | options))
     curves = [_curve(size, swept) for size, swept in zip(own, results, strict=True)]
     found = scaling(curves, results[0].attrs["seed"])
     answer = Percolation(

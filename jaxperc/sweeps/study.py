@@ -21,6 +21,7 @@ from jaxperc.engine.method import Method
 from jaxperc.engine.methods import METHODS
 from jaxperc.runtime import seeds
 from jaxperc.sweeps.settings import Settings
+from jaxperc_topologies.assembly.merging import SIDES
 from jaxperc_topologies.graph import tables
 from jaxperc_topologies.graph.arrays import Floats, Ints
 from jaxperc_topologies.graph.network import Network
@@ -82,6 +83,7 @@ class Study:
             settings.samples,
             farthest=0 if settings.redraw else max(self.distances),
             links_die=settings.links_die,
+            seeks_threshold=settings.convert > 0 or settings.pair == (SIDES,),
             like=(self.like or self.network) if settings.redraw else None,
         )
 

@@ -47,7 +47,7 @@ class Patch(Method):
             self.table._replace(link=np.append(self.kind, np.int32(links))[self.table.link])
         )
         counts = SAMPLES, FIRST_SAMPLES, FIRST_SAMPLES, STAGES, 0, self.generations // STAGES
-        effort = default.Effort._make(np.array(counts, np.int32))
+        effort = default.Effort(*np.array(counts, np.int32))
         entries = np.arange(graph.link.size, dtype=np.int32).reshape(graph.link.shape)
         own = default.Tables._make(
             (graph, entries, None, None, np.float32(1), effort, np.bool_(True))

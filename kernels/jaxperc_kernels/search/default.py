@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxperc_kernels.batching.lanes import Index, entry_of, noise, scramble
@@ -52,6 +53,8 @@ class Effort(NamedTuple):
     """Further stages, for perfect protocols alone."""
     generations: Int[Array, ""]
     """In each stage."""
+    imperfect_share: Float[Array, ""] = np.float32(tuning.IMPERFECT_SHARE)  # type: ignore[assignment]
+    """Of the later samples, for the points that miss the goal."""
 
 
 class Mending(NamedTuple):
@@ -163,7 +166,9 @@ class Growing(Solver):
                 number == 0, 0, effort.first_round + (number - 1) * effort.later_rounds
             )
             most = jnp.where(number == 0, effort.first_round, effort.later_rounds)
-            now = Round(first, jnp.minimum(most, samples - first), effort.samples)
+            now = Round(
+                first, jnp.minimum(most, samples - first), effort.samples, effort.imperfect_share
+            )
             guess = jnp.where(number == 0, take(mean_link, tasks.network), worst)
             grown = self._round(tables, arena, problem, standing(found, guess), now, lanes)
             return scorer.offer(

@@ -54,6 +54,7 @@ class Round(NamedTuple):
     size: Int[Array, "tasks"]
     samples: Int[Array, ""]
     """The effort."""
+    imperfect_share: Float[Array, ""]
 
 
 def _shares(need: Float[Array, "tasks points"]) -> Float[Array, "tasks points"]:
@@ -70,7 +71,7 @@ def standing(problem: Problem, found: Found, guess: Array | float) -> Standing:
 
 
 def need(
-    standing: Standing, distance: Index, imperfect_share: float
+    standing: Standing, distance: Index, imperfect_share: Array | float
 ) -> Float[Array, "tasks points"]:
     """How much each task wants samples at each point."""
     perfect, quality, links, searched = standing
@@ -140,7 +141,7 @@ def draw(
     wanted = jnp.where(
         blind,
         _shares((standing.quality + 0.002) ** tuning.BLIND_POWER),
-        need(standing, tasks.distance, tuning.IMPERFECT_SHARE),
+        need(standing, tasks.distance, turn.imperfect_share),
     )
     size = jnp.maximum(turn.size, 1)[:, None]
     points, needy = spread_over(wanted, noise(~tasks.seed, turn.first), size, width)

@@ -115,6 +115,9 @@ PERFECT_HEAT, HEAT = 0.01, 0.4
 MENDED_IMPERFECT_SHARE = 0.6
 """On a grid, the share of mends for imperfect points."""
 
+THRESHOLD_SHARE = 0.9
+"""The share of growths for imperfect points, after conversion or from side to side."""
+
 # Models in which a weight does not fix a state.
 RECKLESS_SHARE, RECKLESS_WHIM = 0.3, 300.0
 """So many growths and trials choose their ears almost at random."""

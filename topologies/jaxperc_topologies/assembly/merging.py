@@ -11,6 +11,7 @@ from jaxperc_topologies.graph.errors import InputError
 from jaxperc_topologies.graph.network import Network
 
 Stations = dict[str, list[str]]
+SIDES = ("left", "right")
 USAGE = "Write --merge NAME=A,B,C, or in Python a dict from each name to its nodes."
 
 
@@ -66,7 +67,7 @@ def merged(network: Network, stations: Stations) -> Network:
 
 def with_sides(network: Network, layer: np.ndarray) -> Network:
     """With its first and last layers as `left` and `right`, which are drawn well outside."""
-    ends = {"left": layer.min(), "right": layer.max()}
+    ends = dict(zip(SIDES, (layer.min(), layer.max()), strict=True))
     sides = {
         name: [network.nodes[n] for n in np.flatnonzero(layer == end)] for name, end in ends.items()
     }
