@@ -190,7 +190,7 @@ def draw(
         )
         guess = jnp.clip(jnp.ceil(usual * scale).astype(jnp.int32), distance, most_links)
         most_links = jnp.where(bare, most_links, guess)
-        goal, style = 0 * goal, reckless(style, dice.chance(tuning.RECKLESS_SHARE) & ~bare)
+        goal, style = 0 * goal, reckless(style, seed, links)
     turned = turns & dice.chance(0.5)
     source, target = (
         jnp.where(turned, own.target, own.source),

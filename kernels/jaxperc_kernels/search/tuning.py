@@ -119,8 +119,8 @@ THRESHOLD_SHARE = 0.9
 """The share of growths for imperfect points, after conversion or from side to side."""
 
 # Models in which a weight does not fix a state.
-RECKLESS_SHARE, RECKLESS_WHIM = 0.3, 300.0
-"""So many growths and trials choose their ears almost at random."""
+RECKLESS_SHARE, RECKLESS_LINKS, RECKLESS_WHIM = 0.3, 10, 300.0
+"""This share of growths and trials, up to so many links, choose their ears almost at random."""
 GUESSED_SIZE = (1.0, 12.0), (0.45, 1.0), (0.7, 2.2)
 """A growth's links: at first ÷ the distance, then ÷ those of a best that meets the goal, or not."""
 GUESSED_GOAL = (0.7, 2.2), (0.4, 1.3)

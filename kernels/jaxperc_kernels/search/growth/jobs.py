@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxperc_kernels.batching.lanes import Index, Mask, Real
+from jaxperc_kernels.batching.lanes import Index, Mask, Real, noise
 from jaxperc_kernels.batching.shortest import Graph
 from jaxperc_kernels.physics.rules import Rules
 from jaxperc_kernels.search import tuning
@@ -89,8 +89,11 @@ class Samples(NamedTuple):
     jobs: Jobs
 
 
-def reckless(style: Style, where: Mask) -> Style:
-    """Ears almost at random, for a model whose weights misjudge them."""
+def reckless(style: Style, seed: Index, links: Index) -> Style:
+    """Where weights misjudge ears, chance does better for some small protocols."""
+    where = (
+        (links > 0) & (links <= tuning.RECKLESS_LINKS) & (noise(seed, -7) < tuning.RECKLESS_SHARE)
+    )
     return style._replace(
         whim=jnp.where(where, tuning.RECKLESS_WHIM, style.whim),
         picky=jnp.where(where, 0, style.picky),

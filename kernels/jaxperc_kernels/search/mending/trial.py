@@ -148,7 +148,7 @@ def attempt(
         _style(dice, perfect, trials.price, hops),
     )
     if not rules.weight_is_exact:
-        job = job._replace(style=reckless(job.style, dice.chance(tuning.RECKLESS_SHARE)))
+        job = job._replace(style=reckless(job.style, trials.seed, links))
     cost, scale = ears.link_costs(trials.weight, job, shape.longest)
     taken = (trials.row_of_link != NONE) & (pick(tree.rank, trials.row_of_link) != NONE)
     freed = (trials.row_of_link != NONE) & ~taken
