@@ -116,7 +116,7 @@ def draw_audit(
         band(above, mean[index], error[index], BLUE, "This sweep")
         band(
             above,
-            mean[index] + own["audit_gain"],
+            (mean[index] + own["audit_gain"]).clip(max=1),
             own["audit_gain_sem"],
             ORANGE,
             "With the audit's gain",

@@ -125,6 +125,7 @@ def test_no_threshold_is_invented(mean, advice):
     assert advice in found.notes[0]
 
 
+@pytest.mark.slow
 def test_the_command_finds_the_triangular_threshold(tmp_path):
     options = "--sizes=6,12,24", "--method=classical", "--samples=8000", "--json", "--out", tmp_path
     answer = json.loads(cli("percolate", "triangular", *options).stdout)

@@ -86,9 +86,14 @@ def searcher(
 def differentiable(search_with: Callable[[Solver], Search], rules: Rules, solver: Solver) -> Search:
     """The derivatives are those of replaying the protocols that were found, on one network."""
 
+    def as_asked(found: Found) -> Found:
+        # Made afresh, since under `shard_map` a slice of nothing has another type than a search's.
+        none = jnp.zeros((*found.links.shape, 0), jnp.int32)
+        return found if solver.keeps_programs else found._replace(programs=none)
+
     @jax.custom_jvp
     def search(values: Array, seeds: Array, tasks: Tasks) -> Found:
-        return search_with(solver)(values, seeds, tasks)
+        return as_asked(search_with(solver)(values, seeds, tasks))
 
     @search.defjvp
     @usual_promotion()
@@ -106,9 +111,7 @@ def differentiable(search_with: Callable[[Solver], Search], rules: Rules, solver
             return tuple(value.reshape(count, points) for value in tally)
 
         tally, change = jax.jvp(replayed, (values,), tangents[:1])
-        found = found._replace(
-            tally=tally, programs=found.programs[..., : tokens * solver.keeps_programs]
-        )
+        found = as_asked(found._replace(tally=tally))
         return found, Found(change, *(np.zeros(x.shape, jax.dtypes.float0) for x in found[1:]))  # type: ignore[arg-type]
 
     return search

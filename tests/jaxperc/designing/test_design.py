@@ -35,6 +35,7 @@ def test_two_parallel_links_become_one_perfect_link():
     assert (result.before, result.after) == pytest.approx((0.875, 1))
 
 
+@pytest.mark.slow
 def test_corner_to_corner_from_the_command_line(tmp_path):
     run = cli("design", "square:6", "--lambda", 0.8, "--pair", 0, 35, "--out", tmp_path, "--json")
     answer = json.loads(run.stdout)

@@ -19,7 +19,9 @@ def graph_with(name, values):
     return graph
 
 
-@pytest.mark.parametrize(("target", "limit"), [(3, None), (1023, None), (1023, 0.8)])
+@pytest.mark.parametrize(
+    ("target", "limit"), [pytest.param(3, None, marks=pytest.mark.slow), (1023, None), (1023, 0.8)]
+)
 def test_a_route_holds_step_by_step(target, limit):
     options = {"lambda_": 0.6, "sigma": 0.05, "samples": 128, "min_integrity": limit}
     route = jaxperc.route("square:32", 0, target, **options)

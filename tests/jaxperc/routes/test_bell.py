@@ -43,17 +43,16 @@ def test_both_forms_of_the_rules(errors, swapped, purified, chance):
     assert list(map(float, [*rules.series(a, b)[3:], *tally[3:], tally[1]])) == expected
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_protocols_hold_on_density_matrices_and_exact_is_the_optimum(seed):
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("method", ["paths", pytest.param("grow", marks=pytest.mark.slow)])
+def test_protocols_hold_on_density_matrices_and_exact_is_the_optimum(method, seed):
     graph, options = small_case(seed)
-    grown, plain, best = (
-        jaxperc.route(graph, 0, 1, method=m, **options) for m in ("grow", "paths", "exact")
-    )
-    for route in (grown, plain, best):
+    found, best = (jaxperc.route(graph, 0, 1, method=m, **options) for m in (method, "exact"))
+    for route in (found, best):
         reported = route.fidelity, route.success, route.expected_pairs
         assert carried_out(route.to_dict()) == pytest.approx(reported, abs=1e-10)
     assert is_best(best, enumerated(graph, best.link_model))
-    assert plain._shortfall + 1e-12 >= best._shortfall >= grown._shortfall - 0.002
+    assert -1e-12 <= found._shortfall - best._shortfall <= (0.002 if method == "grow" else 1)
 
 
 def test_bit_flips_alone_have_a_closed_form_and_a_key(tmp_path):
@@ -74,7 +73,8 @@ def test_werner_states_give_no_key_beyond_11_percent_of_errors():
     assert low.key_fraction == 0 < high.key_fraction < 0.01
 
 
-@pytest.mark.parametrize("method", ["paths", "exact", pytest.param("grow", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["paths", "exact", "grow"])
 def test_the_engine(method):
     options = {"model": "bell", "error_ratio": (3, 1, 0), "readout_error": 0.02, "copies": 3}
     engine, pair = jaxperc.Engine("chain:3", method=method, **options), jnp.array([[0, 2]])

@@ -143,7 +143,8 @@ def test_an_interrupt_ends_an_enumeration_in_python_too():
             run.kill()
 
 
-@pytest.mark.parametrize("method", ["paths", pytest.param("grow", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["paths", "grow"])
 def test_the_engine_under_strict_settings_and_other_keys(method):
     engine = pickle.loads(pickle.dumps(jaxperc.Engine("square:3", method=method, memory=2**24)))
 

@@ -70,6 +70,7 @@ def test_a_chain_with_loss_and_the_coverage_of_its_errors():
     assert 0.55 < np.mean(np.array(misses) < 1) < 0.8
 
 
+@pytest.mark.slow
 def test_the_error_of_classical_trials_covers_the_truth():
     options = {"pair": (0, 3), "lambdas": 0.6, "method": "classical", "samples": 200}
     runs = [sweep("chain:4", seed=seed, **options) for seed in range(80)]
@@ -114,6 +115,7 @@ def test_batches_and_chunks_change_no_mean(tmp_path):
     assert (tmp_path / "distribution.png").exists()
 
 
+@pytest.mark.slow
 def test_an_audit_agrees_with_a_whole_sweep(tmp_path):
     options = {
         "lambdas": "0.68,0.74",
