@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.custom_derivatives import SymbolicZero, zero_from_primal
 from jax.sharding import NamedSharding, PartitionSpec
 from jaxtyping import Array, Int
 
@@ -95,7 +96,7 @@ def differentiable(search_with: Callable[[Solver], Search], rules: Rules, solver
     def search(values: Array, seeds: Array, tasks: Tasks) -> Found:
         return as_asked(search_with(solver)(values, seeds, tasks))
 
-    @search.defjvp
+    @partial(search.defjvp, symbolic_zeros=True)
     @usual_promotion()
     def derivative(primals: tuple, tangents: tuple) -> tuple[Found, Found]:
         values, seeds, tasks = primals
@@ -110,8 +111,9 @@ def differentiable(search_with: Callable[[Solver], Search], rules: Rules, solver
             tally = living.outcome(tally)[0]
             return tuple(value.reshape(count, points) for value in tally)
 
-        tally, change = jax.jvp(replayed, (values,), tangents[:1])
+        step = 0 * values if isinstance(tangents[0], SymbolicZero) else tangents[0]
+        tally, change = jax.jvp(replayed, (values,), (step,))
         found = as_asked(found._replace(tally=tally))
-        return found, Found(change, *(np.zeros(x.shape, jax.dtypes.float0) for x in found[1:]))  # type: ignore[arg-type]
+        return found, Found._make((change, *zero_from_primal(found[1:], symbolic_zeros=True)))
 
     return search
