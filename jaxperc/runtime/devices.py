@@ -21,7 +21,7 @@ GPU_THREADS, GPU_SHARE = 2, 0.3
 WITH_PROBLEM = 1.5
 """A whole call may take this many times the memory of its search."""
 LANES_PER_CORE = 1024
-"""A GPU's chunk holds a core's work for every so many lanes. By the model that takes 10 to 20 s."""
+"""A GPU's chunk holds a core's work for every so many lanes. That is half a minute or so."""
 FREE_SOME = "Free some of it, use a smaller network or grid, or run with --device cpu."
 CGROUP = Path("/sys/fs/cgroup")
 
@@ -104,7 +104,7 @@ def _lanes_within(count: int) -> int:
 def gpu_capacity(limit: int, links: int) -> Capacity:
     """For a GPU on which JAX has `limit` bytes free. Few sizes come out, so kernels are shared."""
     wanted = max(int(GPU_SHARE * limit), 2**20)
-    memory = wanted - wanted % (1 << wanted.bit_length() - 3)
+    memory = wanted - wanted % (1 << wanted.bit_length() - 5)
     return Capacity(_lanes_within(memory // lane_bytes(links)), memory)
 
 

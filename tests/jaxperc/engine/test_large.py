@@ -8,7 +8,9 @@ import pytest
 
 import jaxperc
 from examples import check_answer
-from jaxperc.engine import budgets
+from jaxperc.engine import budgets, calls
+from jaxperc.engine.grow import Grow
+from jaxperc.engine.models import PURE
 from jaxperc_topologies.sources import open_network
 
 
@@ -29,6 +31,14 @@ def test_a_route_holds_step_by_step(target, limit):
     assert route.integrity >= limit if limit else route.entanglement == 1
     again = jaxperc.route("square:32", 0, target, threads=1, **options)
     assert again.protocol == route.protocol
+
+
+def test_a_pair_with_no_path_gets_nothing():
+    network, values = open_network("square:32"), np.full((1, 1, 1984), 0.6)
+    method = Grow(network, PURE, 128, thorough=True, for_route=True, farthest=62)
+    tasks = calls.tasks_of([[0, 0, 1023, 0]], np.zeros(1, np.int32))
+    found = calls.search(method, values, tasks, jax.devices("cpu")[:1], 1)
+    assert (found.tally[0], found.links, found.programs.max()) == (0.5, 0, -1)
 
 
 def test_more_effort_never_switches_mending_on_at_once():

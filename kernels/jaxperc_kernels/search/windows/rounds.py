@@ -27,7 +27,7 @@ from jaxperc_kernels.search.windows import choosing, cutting, strands, stretches
 from jaxperc_kernels.search.windows.atlas import Atlas
 from jaxperc_kernels.search.windows.choosing import Stints
 from jaxperc_kernels.search.windows.cutting import SOURCE, TARGET, Frame
-from jaxperc_kernels.search.windows.search import InWindows, Windows, windows_first
+from jaxperc_kernels.search.windows.search import InWindows, Windows, windows_first, with_skipped
 from jaxperc_kernels.search.windows.strands import Strands, Tables
 from jaxperc_kernels.search.windows.stretches import Stretches, at
 
@@ -195,4 +195,5 @@ class Windowed(InWindows):
 
         size = self._block(count, points, tables.atlas.links)
         like = found_like(rules, problem.shape, problem.imperfection.dtype, tokens)
-        return stage.mapped("blocks", block, problem.tasks, problem.tasks.distance, size, like)
+        found = stage.mapped("blocks", block, problem.tasks, problem.tasks.distance, size, like)
+        return stage.call(with_skipped, rules, found)

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, Int
 from jaxperc_kernels.batching.shortest import Graph
 from jaxperc_kernels.batching.stage import Stage
 from jaxperc_kernels.physics.protocol import EMPTY
-from jaxperc_kernels.physics.rules import Rules
+from jaxperc_kernels.physics.rules import Rules, unentangled
 from jaxperc_kernels.search.default import Effort, Growing, Tables
 from jaxperc_kernels.search.problem import (
     Briefs,
@@ -45,6 +45,15 @@ def search_windows(
     tasks = windows.tasks._replace(network=jnp.arange(graph.windows, dtype=jnp.int32))
     tables = Tables(graph, names, None, None, richness, effort, jnp.array(True))
     return solver(tables, Problem(rules, windows.imperfection, tasks.seed, tasks, windows.briefs))
+
+
+def with_skipped(rules: Rules, found: Found) -> Found:
+    """A stage leaves zeros for the tasks that it skips, which would read as perfect states."""
+    has, nothing = found.links > 0, rules.tally(jnp.full_like(found.tally[0], unentangled(rules)))
+    return found._replace(
+        tally=tuple(jnp.where(has, *pair) for pair in zip(found.tally, nothing, strict=True)),
+        programs=jnp.where(has[..., None], found.programs, EMPTY),
+    )
 
 
 @dataclass(frozen=True)
@@ -106,4 +115,5 @@ class OneWindow(InWindows):
     def staged(self, tables: Tables, problem: Problem, stage: Stage) -> Found:
         sizes = {"tokens": self.inner.tokens, "lanes": self.lanes}
         windows, wanted = stage.call(_whole, tables, problem, **sizes)
-        return self._search(stage, problem.rules, tables.richness, tables.effort, windows, wanted)
+        found = self._search(stage, problem.rules, tables.richness, tables.effort, windows, wanted)
+        return stage.call(with_skipped, problem.rules, found)
