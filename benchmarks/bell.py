@@ -4,8 +4,9 @@ python -m benchmarks.bell
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
-from itertools import combinations
+from itertools import combinations, permutations
 from typing import Any
 
 import networkx as nx
@@ -39,7 +40,15 @@ def small_case(seed: int) -> tuple[nx.MultiGraph, dict[str, Any]]:
 
 
 def enumerated(graph: nx.MultiGraph, model: Any) -> tuple[float, int]:
-    """The best fidelity up to the target, and its fewest links, over every protocol."""
+    """The best fidelity up to the target, and its fewest links, over every protocol and order."""
+    orders = set(permutations(model.error_ratio))
+    reached = [own for r in orders for own in _in_order(graph, replace(model, error_ratio=r))]
+    best = max(reached)[0]
+    return best, min(size for fidelity, size in reached if fidelity > best - 1e-12)
+
+
+def _in_order(graph: nx.MultiGraph, model: Any) -> list[tuple[float, int]]:
+    """The best fidelity on each set of links, with no link rotated, and the size of that set."""
     links = list(graph.edges(data="fidelity"))
 
     @cache
@@ -57,13 +66,11 @@ def enumerated(graph: nx.MultiGraph, model: Any) -> tuple[float, int]:
                     found.append(made.reshape(-1, 4))
         return np.concatenate(found)
 
-    reached = [
+    return [
         (min(states(frozenset(own), 0, 1)[:, 0].max(initial=0), model.target or 1), size)
         for size in range(1, len(links) + 1)
         for own in combinations(range(len(links)), size)
     ]
-    best = max(reached)[0]
-    return best, min(size for fidelity, size in reached if fidelity > best - 1e-12)
 
 
 def is_best(route: Any, best: tuple[float, int]) -> bool:

@@ -16,7 +16,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-FIRST_RELEASE, RELEASE = "90f1fb9", "62b4b64"
+FIRST_RELEASE, RELEASE, LATEST = "90f1fb9", "62b4b64", "9470741"
 ROOT = Path(__file__).parents[1]
 JAXPERC = (sys.executable, "-P", "-m", "jaxperc")
 COLD = {"JAX_ENABLE_COMPILATION_CACHE": "0"}

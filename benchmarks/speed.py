@@ -24,6 +24,7 @@ import numpy as np
 import jaxperc
 from benchmarks import baseline, files, gpu, inside, tradeoff
 from benchmarks.process import (
+    LATEST,
     RELEASE,
     Process,
     byte_compile,
@@ -135,10 +136,16 @@ print(routes / (time.perf_counter() - start))
 """
 
 
-def _steady_rate(settings: Settings, **options: object) -> float:
+UNCHECKED = """
+from jaxperc.engine import checking
+checking.check = lambda *arguments: None
+"""
+
+
+def _steady_rate(settings: Settings, preamble: str = "", **options: object) -> float:
     """Routes a second once the kernels are compiled."""
     usual = {"sigmas": SIGMA, "pairs": 1, "realizations": 192, "progress": False}
-    return float(python(STEADY, settings, DIAGONAL, usual | options))
+    return float(python(preamble + STEADY, settings, DIAGONAL, usual | options))
 
 
 def steady() -> Iterator[Check]:
@@ -150,6 +157,20 @@ def steady() -> Iterator[Check]:
             f"the large ensemble runs at {ours:,.0f} routes/s, {ours / theirs:.2f} times the "
             f"{theirs:,.0f} of {RELEASE} (target 1.4)"
         ),
+    )
+
+
+def checks() -> Iterator[Check]:
+    """What checking the search's results costs, and the rate beside the latest release's."""
+    own, other = empty_cache(), release(LATEST) | empty_cache()
+    runs = (own, ""), (own, UNCHECKED), (other, "")
+    rates = [[_steady_rate(*run, pairs=2, realizations=128) for run in runs] for _ in range(7)]
+    checked, unchecked, theirs = np.median(rates, axis=0)
+    cost = unchecked / checked - 1
+    yield cost <= 0.03, f"the checks cost the headline sweep {cost:.1%} (limit 3%)"
+    yield (
+        checked >= theirs,
+        f"it runs at {checked:,.0f} routes/s, {checked / theirs:.2f} times {LATEST}'s (target 1)",
     )
 
 
@@ -260,6 +281,7 @@ PARTS: dict[str, Callable[[], Iterator[Check]]] = {
     for part in (
         headline,
         steady,
+        checks,
         bits,
         lattices,
         paper,

@@ -12,6 +12,7 @@ import networkx as nx
 import numpy as np
 
 from jaxperc.engine import calls, links
+from jaxperc.engine.checking import SearchFault
 from jaxperc.engine.grow import Grow
 from jaxperc.engine.protocol import InvalidProtocol, carry_out, tidy
 from jaxperc.runtime import backends, cache, devices, identity
@@ -106,7 +107,11 @@ def doctor(device: str | None, say: Callable[[str], object]) -> Checkup:
     errors, rates = {}, {}
     for name, check in (("closed form", _closed_form), ("plain replay", _plain_replay)):
         say(f"Checking against the {name} …")
-        errors[name] = check(best)
+        try:
+            errors[name] = check(best)
+        except SearchFault as fault:
+            say(str(fault))
+            errors[name] = np.inf
     for kind in dict.fromkeys((best, devices.for_one_pair(None) or best)):
         say(f"Timing a sweep on the {kind.upper()} …")
         rates[kind.upper()] = _rate(kind)

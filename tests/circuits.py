@@ -74,6 +74,18 @@ def dejmps(kept, spent, gate, readout):
     return purify(apply(turn, kept), apply(turn, spent), gate, readout)
 
 
+def rotated(state, name):
+    """Both nodes turn their qubits, so that each error becomes the next in the name."""
+    if name is None:
+        return state
+    axes = [{"X": X, "Y": 1j * X @ Z, "Z": Z}[letter] for letter in name[::2]]
+    if "↔" in name:
+        turn = (axes[0] + axes[1]) / math.sqrt(2)
+    else:
+        turn = (axes[0] + axes[2]) @ (axes[0] + axes[1]) / 2
+    return apply(np.kron(turn, turn.conj()), state)
+
+
 def carried_out(answer):
     """The fidelity, the chance of success and the expected pairs of a JSON answer."""
     twirls, success = answer["model"] == "werner", 1.0
@@ -84,6 +96,7 @@ def carried_out(answer):
     }
     for step in answer["steps"]:
         (one, cost), (other, more) = (states.pop(number) for number in step["inputs"])
+        one, other = map(rotated, (one, other), step.get("rotations", (None, None)))
         operation = swap if step["op"] == "swap" else purify if twirls else dejmps
         state, chance = operation(one, other, answer["gate_error"], answer["readout_error"])
         state = werner(weights_of(state)[0]) if twirls else state

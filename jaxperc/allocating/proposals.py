@@ -12,6 +12,7 @@ import numpy as np
 from jaxperc.allocating.packing import Offer, Packing
 from jaxperc.allocating.requests import Request
 from jaxperc.engine import calls
+from jaxperc.engine.checking import blaming_the_search
 from jaxperc.engine.grow import Grow
 from jaxperc.engine.models import Model
 from jaxperc.engine.protocol import carry_out, tidy
@@ -98,8 +99,9 @@ class Searcher:
         links = tuple(np.sort(program[program >= 0]).tolist())
         if packing.is_new(Offer(len(links), request, links, ())):
             values: Any = self.values
-            protocol = tidy(self.network, model, program[program != EMPTY], source, values)
-            reached = carry_out(protocol, self.network, values, source, target)[-1].value
+            with blaming_the_search(self.method(request), source, target):
+                protocol = tidy(self.network, model, program[program != EMPTY], source, values)
+                reached = carry_out(protocol, self.network, values, source, target)[-1].value
             if model.imperfection(reached) <= model.goal:
                 packing.add(Offer(len(links), request, links, protocol.program))
 

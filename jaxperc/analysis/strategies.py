@@ -7,9 +7,9 @@ from functools import lru_cache, partial, reduce
 from typing import Any, NamedTuple
 
 from jaxperc.engine.models import PURE
-from jaxperc.engine.protocol import Protocol
+from jaxperc.engine.protocol import Protocol, check_given
 from jaxperc.runtime.roots import last_true
-from jaxperc_kernels.physics.protocol import DISTILL, SWAP
+from jaxperc_kernels.physics.protocol import DISTILL, EMPTY, SWAP
 from jaxperc_topologies.graph.errors import InputError
 
 
@@ -173,7 +173,8 @@ def threshold(strategy: str | Protocol | Callable[[Any], Any]) -> float:
     if isinstance(strategy, Protocol):
         if not strategy.model.has_thresholds:
             raise InputError(f"{strategy.model.title} are never perfect, and have no threshold.")
-        return program_threshold(strategy.program)
+        check_given(strategy)
+        return program_threshold([token for token in strategy.program if token != EMPTY])
     if not callable(strategy):
         raise InputError(f"A strategy is text, a protocol or a function, not {strategy!r}. {FORMS}")
     import jax

@@ -96,7 +96,7 @@ def allocate(as_json: bool, **options: Any) -> None:
     "--sigmas", default="0", metavar="LIST", help="Widths of the disorder, such as 0,0.01,0.07."
 )
 @shared.disorder
-@option("--realizations", default=10, metavar="R", help="Random networks for each width above 0.")
+@option("--realizations", default=10, metavar="R", help="Random networks, or samples of pairs.")
 @shared.pairs("all")
 @shared.distances
 @option("--pair", nargs=2, multiple=True, metavar="A B", help="Only this pair. Repeat it for more.")
@@ -105,6 +105,7 @@ def allocate(as_json: bool, **options: Any) -> None:
 @shared.ensemble
 @shared.method
 @shared.effort
+@shared.aim
 @shared.min_integrity
 @shared.running
 @shared.link_values
@@ -132,6 +133,7 @@ def sweep(**options: Any) -> None:
 @shared.ensemble
 @shared.method
 @shared.effort
+@shared.aim
 @shared.min_integrity
 @shared.running
 @option("--copies", default=1, metavar="K", help="Give every link K parallel copies.")

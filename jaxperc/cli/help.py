@@ -10,7 +10,7 @@ OPTIONS = {
         "sizes pairs distances pair random_pairs sample_pairs realizations redraw batch "
         "target_error max_realizations"
     ),
-    "Search": "method samples starts audit seed",
+    "Search": "method samples aim starts audit seed",
     "Output": "out frontier sensitivity plot measure as_json progress",
     "The network": "copies merge",
     "Reading a file": (

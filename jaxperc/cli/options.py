@@ -106,6 +106,11 @@ effort = together(
         "--threads", type=int, metavar="N", help="By default, one for each core that may be used."
     ),
 )
+aim = option(
+    "--aim",
+    metavar="links|entanglement",
+    help="Spend most effort on fewer links where the goal is met, or on more E where it is not.",
+)
 min_integrity = option(
     "--min-integrity", type=float, metavar="X", help="Use at most distance/X links."
 )

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxperc.engine import checking
 from jaxperc.engine.method import Method
 from jaxperc.runtime import devices
 from jaxperc.runtime.devices import Capacity
@@ -55,9 +56,9 @@ def _search(
         mine = workers if count <= batch else [workers[first // batch % len(workers)]]
         placed, own = put((tables, own), mine[0])
         problem = Problem(method.rules(), own, some.seed[: len(own)], some)
-        return jax.tree.map(
-            np.asarray, solver.staged(placed, problem, Pieces(mine, method.is_quick))
-        )
+        found = solver.staged(placed, problem, Pieces(mine, method.is_quick))
+        checking.check(method, problem, found, Pieces(mine, quick=True))
+        return jax.tree.map(np.asarray, found)
 
     with Threads(len(workers)) as threads:
         parts = list(threads.map(run, range(0, count, batch)))

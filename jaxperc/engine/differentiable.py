@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from jaxperc.engine.protocol import Protocol
+from jaxperc.engine.protocol import Protocol, check_given
 from jaxperc_kernels.batching.loops import usual_promotion
 from jaxperc_kernels.physics import protocol as programs
 from jaxperc_kernels.physics import pure
@@ -52,11 +52,15 @@ def replay(protocol: Protocol, schmidt: ArrayLike) -> jax.Array:
     `schmidt` is one number for all links, or an array whose last axis runs over all the links of
     the protocol's network. Where the result is perfect, its gradient is zero. For a protocol of
     Werner states, the values and the result are fidelities, under the protocol's own errors.
+
+    A link that is used twice or does not exist is an error, and so is an unfinished program. A
+    protocol does not know its network's nodes, so only `Engine.protocol` checks that steps join up.
     """
     if not isinstance(protocol, Protocol):
         raise InputError(
             f"replay takes the `.protocol` of a route that has one, not {type(protocol).__name__}."
         )
+    check_given(protocol)
     values, program = jnp.asarray(schmidt), np.array(protocol.program, np.int32)
     values = values.astype(jnp.result_type(values, float))
     if values.ndim == 0:

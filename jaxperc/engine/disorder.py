@@ -49,15 +49,21 @@ class Law:
         return mean
 
     def __call__(
-        self, key: PRNGKeyArray, mean: Means, location: Means, sigma: Scalar
+        self,
+        key: PRNGKeyArray,
+        mean: Means,
+        location: Means,
+        sigma: Scalar,
+        count: Array | None = None,
     ) -> Float[Array, "points links"]:
+        """With a `count`, the links beyond so many are padding."""
         if callable(self.kind):
             law, means = self.kind, jnp.broadcast_to(mean, (len(mean), self.links))
             return jax.vmap(lambda own: jnp.asarray(law(key, own, sigma), mean.dtype))(means)
         uniform = disorder.uniforms(key, self.links, mean.dtype)
         if self.kind == "truncated":
             return disorder.truncated(uniform[None], mean, location, sigma, self.span)
-        return disorder.clipped(uniform, mean, sigma, self.span)
+        return disorder.clipped(uniform, mean, sigma, self.span, count)
 
 
 def realization_key(seed: Array, realization: Array) -> PRNGKeyArray:

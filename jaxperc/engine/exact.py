@@ -5,6 +5,7 @@ than every protocol on a part of them. Where both operations are monotone, nothi
 is lost. In any other model, every protocol that makes a new state is kept.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -134,13 +135,19 @@ def _program(known: Protocols, entry: int) -> list[int]:
 
 
 def best_program(
-    model: Model, known: Protocols, source: int, target: int, most_links: int
+    model: Model, variants: Sequence[Protocols], source: int, target: int, most_links: int
 ) -> list[int]:
-    joins = (known.low == min(source, target)) & (known.high == max(source, target))
-    entries = np.flatnonzero(joins & (np.bitwise_count(known.links) <= most_links))
-    values, sizes = model.left(known.state[entries]), np.bitwise_count(known.links[entries])
+    """From the protocols of each of the model's variants."""
+    rows = []
+    for number, known in enumerate(variants):
+        joins = (known.low == min(source, target)) & (known.high == max(source, target))
+        entries = np.flatnonzero(joins & (np.bitwise_count(known.links) <= most_links))
+        own = model.left(known.state[entries]), np.bitwise_count(known.links[entries])
+        rows.append((np.full(len(entries), number), entries, *own))
+    variant, entries, values, sizes = map(np.concatenate, zip(*rows, strict=True))
     enough = values <= (values.min() + TIE if values.min() > model.goal else model.goal)
-    return _program(known, entries[np.lexsort((values, sizes, ~enough))[0]])
+    best = np.lexsort((values, sizes, ~enough))[0]
+    return _program(variants[variant[best]], entries[best])
 
 
 def _scored(problem: Problem, programs: jax.Array, *, keep: bool) -> Found:
@@ -166,7 +173,7 @@ class Enumerating(Solver):
         programs = np.full((len(network), values.shape[1], 2 * MAX_LINKS), EMPTY, np.int32)
         for number in np.unique(network[distance > 0]):
             for point, imperfection in enumerate(values[number, :, : len(ends)].astype(float)):
-                known = enumerate_protocols(self.model, ends, imperfection)
+                known = [enumerate_protocols(v, ends, imperfection) for v in self.model.variants]
                 for task in np.flatnonzero((network == number) & (distance > 0)):
                     best = best_program(
                         self.model, known, source[task], target[task], most_links[task]

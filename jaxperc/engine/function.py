@@ -11,8 +11,9 @@ from jax.typing import ArrayLike
 
 from jaxperc.engine import links, methods
 from jaxperc.engine.calls import link_limit
+from jaxperc.engine.checking import SearchFault
 from jaxperc.engine.disorder import LAWS, Law
-from jaxperc.engine.protocol import InvalidProtocol, Protocol, living, tidy
+from jaxperc.engine.protocol import InvalidProtocol, Protocol, check_joins, living, tidy
 from jaxperc.runtime import checks, devices
 from jaxperc.runtime.kernel import Options, compiler_options
 from jaxperc_kernels.batching.lanes import scramble
@@ -213,7 +214,8 @@ class Engine:
         noisy links the values are fidelities. `programs` adds the protocols themselves.
 
         Derivatives hold the protocols fixed. A traced value out of range makes the results at its
-        point NaN, and a traced pair that does not exist makes its own NaN.
+        point NaN, and a traced pair that does not exist makes its own NaN. An impossible
+        result, which would be a bug in jaxperc, is an error, or while tracing NaN.
         """
         values, ends = (
             self._link_values(schmidt),
@@ -231,7 +233,10 @@ class Engine:
         if programs and not self._method.has_protocols:
             raise InputError("The classical method has no protocols, so it returns no programs.")
         with devices.advising("Give the Engine less `memory`, or fewer pairs or points at a time."):
-            return self._connect(_one_key(key), values, ends, programs=bool(programs))
+            found, faulty = self._connect(_one_key(key), values, ends, programs=bool(programs))
+            if _is_known(faulty) and faulty:
+                raise SearchFault.saying(f"It breaks an invariant, on {self._network.name}.")
+        return found
 
     def _exist(self, pairs: Any) -> Any:
         return ((pairs >= 0) & (pairs < len(self.nodes))).all(axis=1) & (pairs[:, 0] != pairs[:, 1])
@@ -243,7 +248,13 @@ class Engine:
         solver, tables, room = self._method.plan(points, capacity, programs)
         rules = self._method.rules(dtype)
         search_with: Callable[..., transforms.Search] = partial(
-            transforms.searcher, tables, self._method.graph, self._limits, rules, links=room
+            transforms.searcher,
+            tables,
+            self._method.graph,
+            self._limits,
+            rules,
+            links=room,
+            counts_links=self._method.has_protocols,
         )
         if not self._method.has_protocols:
             return search_with(solver)
@@ -269,9 +280,11 @@ class Engine:
             imperfection[order][None], seed, tasks
         )
         place = jnp.argsort(order) if values.ndim == 2 else 0
-        valid = (exists[:, None] & in_range.all(axis=1)[order][None])[:, place]
+        possible = found.links != transforms.IMPOSSIBLE
+        valid = (exists[:, None] & in_range.all(axis=1)[order][None] & possible)[:, place]
         picked = jax.tree.map(lambda x: x[:, place], found[:3])
-        return self._report(Found(*picked, found.cut_short), valid, programs)  # type: ignore[call-arg]
+        report = self._report(Found(*picked, found.cut_short), valid, programs)  # type: ignore[call-arg]
+        return report, ~possible.all()
 
     def _report(self, found: Found, valid: jax.Array, programs: bool) -> Any:
         tally = tuple(jnp.where(valid, value, jnp.nan) for value in found.tally)
@@ -283,12 +296,17 @@ class Engine:
         kept = jnp.where(valid[..., None], found.programs, EMPTY) if programs else None
         return self._model.connections(tally, used, cut_short, kept)
 
-    def protocol(self, program: ArrayLike, values: ArrayLike | None = None) -> Protocol:
+    def protocol(
+        self, program: ArrayLike, values: ArrayLike | None = None, *, pair: ArrayLike | None = None
+    ) -> Protocol:
         """One `program` that `connect` returned, as a `Protocol` for `replay` and `threshold`.
 
         With noisy links and a readout error it matters which input a purification keeps. That is
         the better one, so the link `values` at the program's point are then needed too. They
         also take out the links that are dead at that point, if it was found at another.
+
+        It is an error unless each link is used once and each step joins up. With the node indices
+        of its `pair`, the program must also join those two.
         """
         tokens, count = np.asarray(program), len(self.ends)
         if (
@@ -304,6 +322,15 @@ class Engine:
         is_settled = self._method.orders_inputs or not self._model.order_matters
         if np.shape(values) != (count,) and not (is_settled and values is None):  # type: ignore[arg-type]
             raise InputError(f"`protocol` needs the {count} link values at the program's point.")
+        if pair is not None and np.shape(pair) != (2,):
+            raise InputError("`pair` must be two node indices.")
+        try:
+            check_joins(self._network, tokens, None if pair is None else np.asarray(pair).tolist())
+        except InvalidProtocol as error:
+            raise InputError(
+                f"This is not a program for {self._network.name}: {error} "
+                "If `connect` returned it, that is a bug in jaxperc. Please report it."
+            ) from None
         try:
             own = None if values is None else np.asarray(values).tolist()
             kept = living(self._model, tokens, own) if own else tokens

@@ -26,6 +26,7 @@ class Grow(Method):
     usual_samples = tuning.USUAL_SAMPLES
     most_samples = 65536
     route_parts = 2
+    has_aim = True
 
     @classmethod
     def sweep_samples(cls, model: Model) -> int:
@@ -108,11 +109,12 @@ class Grow(Method):
             window.width,
             mending,
             self.model.rules().tally_size,
+            variants=len(self.model.variants),
         )
 
     def _aimed(self, effort: default.Effort) -> default.Effort:
         share: Any = np.float32(tuning.THRESHOLD_SHARE)
-        return effort._replace(imperfect_share=share) if self.seeks_threshold else effort
+        return effort._replace(imperfect_share=share) if self.aim == "entanglement" else effort
 
     def _lanes(self, capacity: Capacity) -> int:
         """On a CPU a route's windows go to the threads a few at a time."""
@@ -141,7 +143,6 @@ class Grow(Method):
             reducible,
             np.float32(frames.richness(network)),
             self._aimed(budget.effort),
-            np.bool_(True),
         )
         width = budgets.width(self.samples, points)
         return Plan(
@@ -154,6 +155,7 @@ class Grow(Method):
                 self.model.rules().tally_size,
                 self.links_die and points > 1,
                 not (self.links_die or self._reduces),
+                len(self.model.variants),
             ),
             default.Tables._make(own),
             links,
@@ -177,7 +179,6 @@ class Grow(Method):
             reducible,
             np.float32(frames.richness(network)),
             effort,
-            np.bool_(True),
         )
         solver = search.OneWindow(self._lanes(capacity), capacity.memory, True, inner)
         return Plan(solver, default.Tables._make(own), links)
@@ -222,7 +223,7 @@ class Grow(Method):
             each, slots, tokens = 1, 1, inner.tokens
         sizes = rounds.Sizes(window.frame, each, slots, tokens, inner.tokens)
         solver = rounds.Windowed(
-            self._lanes(capacity), capacity.memory, keeps_programs, inner, sizes
+            self._lanes(capacity), capacity.memory, keeps_programs, inner, sizes, self.links_die
         )
         counts, shares = (
             np.array([self.network.links, reduced], np.int32),

@@ -20,6 +20,7 @@ from jaxperc_kernels.search.windows.cutting import Frame
 from jaxperc_topologies.graph import tables
 from jaxperc_topologies.graph.network import Network
 
+AIMS = ("links", "entanglement")
 QUICK_LINKS = 127
 USUAL_LINKS = 500
 """The case that a method's `chunk_routes` is stated for."""
@@ -57,8 +58,8 @@ class Method(ABC):
     """Whether a link that is live at one point can be dead at another that has live links."""
     like: Network | None = None
     """Another graph of its family. All that are like one graph share their kernels."""
-    seeks_threshold: bool = False
-    """Whether the points of a grid that miss the goal matter more than the links of the others."""
+    aim: str | None = None
+    """One of AIMS: fewer links where a grid meets the goal, or more entanglement elsewhere."""
 
     usual_samples: ClassVar[int] = 1
     most_samples: ClassVar[int] = 1_000_000
@@ -69,6 +70,10 @@ class Method(ABC):
     pads: ClassVar[bool] = True
     """Whether its tables can be padded to those of a `like` graph."""
     has_protocols: ClassVar[bool] = True
+    has_aim: ClassVar[bool] = False
+    """Whether the points of a grid share its effort."""
+    is_replayed: ClassVar[bool] = True
+    """Whether its programs are of its network's own links, so that the plain replay can check."""
     is_exhaustive: ClassVar[bool] = False
     route_parts: ClassVar[int] = 1
     """A single route's samples are split into this many searches that can run side by side."""

@@ -68,7 +68,12 @@ class Exact(Method):
             )
 
     def networks_in_time(self, points: int) -> float:
-        return 4 * 2 ** (self.model.exact_links - self.network.links) / points
+        return (
+            4
+            * 2 ** (self.model.exact_links - self.network.links)
+            / points
+            / len(self.model.variants)
+        )
 
     def plan(self, points: int, capacity: Capacity, keeps_programs: bool) -> Plan:
         room = (0, exact.MAX_LINKS - self.network.links), (0, 0)

@@ -4,16 +4,22 @@ Nothing here recurses, since a protocol on a ladder is nested as deeply as it is
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from jaxperc.engine.models import PURE, Model
 from jaxperc_kernels.physics.protocol import DISTILL, EMPTY, SWAP
+from jaxperc_topologies.graph.errors import InputError
 from jaxperc_topologies.graph.network import Network
 
 MOST_REORDERED = 32
 """Links. Reordering takes a time in their cube."""
+
+LinkValues = Sequence[float] | Mapping[int, float]
 
 
 class State(NamedTuple):
@@ -30,6 +36,8 @@ class State(NamedTuple):
     expected_pairs: float = 1.0
     whole: Any = None
     """The state, in its model's own form."""
+    rotation: str | None = None
+    """For a link, what its nodes do to it before its step."""
 
 
 class InvalidProtocol(RuntimeError):
@@ -56,6 +64,34 @@ class Protocol:
         return tuple(token for token in self.program if token >= 0)
 
 
+def check_program(program: Iterable[int], links: int) -> None:
+    """All that can be checked without the network, which has so many links."""
+    used: set[int] = set()
+    states = 0
+    for token in program:
+        if not isinstance(token, Integral) or not DISTILL <= token < links:
+            raise InvalidProtocol(f"{token} is neither an operation nor one of the {links} links.")
+        if token in used:
+            raise InvalidProtocol(f"Link {token} is used twice.")
+        if token >= 0:
+            used.add(token)
+            states += 1
+        elif token != EMPTY:
+            if states < 2:
+                raise InvalidProtocol("An operation lacks an input.")
+            states -= 1
+    if states != 1:
+        raise InvalidProtocol(f"The protocol ends with {states} states, not one.")
+
+
+def check_given(protocol: Protocol) -> None:
+    """For a protocol that a user may have built."""
+    try:
+        check_program(np.asarray(protocol.program).tolist(), protocol.network_links)
+    except (InvalidProtocol, TypeError, ValueError) as error:
+        raise InputError(f"This protocol cannot be carried out. {error}") from None
+
+
 class _Part(NamedTuple):
     """A link, two parts in parallel, or any number in series."""
 
@@ -66,21 +102,22 @@ class _Part(NamedTuple):
 
 def _tree(network: Network, program: Iterable[int]) -> _Part:
     stack: list[_Part] = []
-    for token in map(int, program):
+    check_program(tokens := list(map(int, program)), network.links)
+    for token in tokens:
         if token >= 0:
             stack.append(_Part(token, frozenset(network.ends[token].tolist()), []))
         elif token != EMPTY:
-            if len(stack) < 2:
-                raise InvalidProtocol("An operation lacks an input.")
             other, one = stack.pop(), stack.pop()
             if token == DISTILL:
+                if one.ends != other.ends:
+                    raise InvalidProtocol("Two states in parallel do not join the same nodes.")
                 stack.append(_Part(token, one.ends, [one, other]))
             else:
                 inputs = one.inputs if one.token == SWAP else [one]
                 inputs += other.inputs if other.token == SWAP else [other]
                 stack.append(_Part(token, one.ends ^ other.ends, inputs))
-    if len(stack) != 1:
-        raise InvalidProtocol(f"The protocol ends with {len(stack)} states, not one.")
+    if len(stack[0].ends) != 2:
+        raise InvalidProtocol("The protocol does not join two nodes.")
     return stack[0]
 
 
@@ -111,7 +148,19 @@ def _backward(series: _Part, start: int) -> list[tuple[_Part, int]]:
 
 def from_node(network: Network, program: Iterable[int], source: int | None) -> list[int]:
     """The program with every series in order, from the source or else from its lower end."""
+    return _in_order(_tree(network, program), source)
+
+
+def check_joins(network: Network, program: Iterable[int], pair: Iterable[int] | None) -> None:
+    """That each link is used once, each step joins up, and the whole joins the pair, if given."""
     root = _tree(network, program)
+    _in_order(root, None)
+    if pair is not None and root.ends != set(pair):
+        one, other = (network.nodes[node] for node in sorted(root.ends))
+        raise InvalidProtocol(f"The protocol joins {one} and {other}, which are not its pair.")
+
+
+def _in_order(root: _Part, source: int | None) -> list[int]:
     tokens: list[int] = []
     waiting: list[tuple[_Part, int] | int] = [(root, min(root.ends) if source is None else source)]
     while waiting:
@@ -128,19 +177,49 @@ def from_node(network: Network, program: Iterable[int], source: int | None) -> l
     return tokens
 
 
-def _better_first(model: Model, program: Iterable[int], values: Sequence[float]) -> list[int]:
-    """The program with the better input of each purification first, as the search assumed."""
-    stack: list[tuple[Any, list[int]]] = []
+class Evaluation(NamedTuple):
+    program: list[int]
+    state: Any
+    success: float
+    variant: Model
+
+
+def _in_variant(
+    model: Model, program: Sequence[int], values: LinkValues, *, orders: bool
+) -> Evaluation:
+    stack: list[tuple[list[int], Any]] = []
+    success = 1.0
     for token in program:
         if token >= 0:
-            stack.append((model.state(model.imperfection(float(values[token]))), [token]))
+            stack.append(([token], model.state(model.imperfection(float(values[token])))))
             continue
-        (b, other), (a, one) = stack.pop(), stack.pop()
-        if token == DISTILL and model.keeps_second(a, b):
-            a, one, b, other = b, other, a, one
+        (other, b), (one, a) = stack.pop(), stack.pop()
+        if orders and token == DISTILL and model.keeps_second(a, b):
+            one, a, other, b = other, b, one, a
+        state, chance = model.parallel(a, b) if token == DISTILL else (model.series(a, b), 1.0)
         one += [*other, token]
-        stack.append((model.series(a, b) if token == SWAP else model.parallel(a, b)[0], one))
-    return stack[0][1]
+        stack.append((one, state))
+        success *= chance
+    return Evaluation(*stack[0], success, model)
+
+
+def evaluated(
+    model: Model, program: Sequence[int], values: LinkValues, *, orders: bool
+) -> Evaluation:
+    """The program's arithmetic alone, in the best of the model's variants.
+
+    With `orders`, the better input of each purification comes first, as a search assumes.
+    """
+
+    def badness(own: Evaluation) -> tuple[float, float, bool]:
+        # Rounded, so that links are not rotated for a gain that is only rounding.
+        is_rotated = model.rotation_to(own.variant) is not None
+        return round(float(model.left(own.state)), 15), -round(own.success, 12), is_rotated
+
+    return min(
+        (_in_variant(variant, program, values, orders=orders) for variant in model.variants),
+        key=badness,
+    )
 
 
 def _turned(program: list[int], place: int) -> list[int]:
@@ -158,16 +237,10 @@ def reordered(protocol: Protocol, values: Sequence[float]) -> Protocol:
     if model.is_monotone or not model.order_matters or len(protocol.links) > MOST_REORDERED:
         return protocol
 
+    variant = evaluated(model, best, values, orders=False).variant
+
     def left(program: list[int]) -> float:
-        stack: list[Any] = []
-        for token in program:
-            if token >= 0:
-                stack.append(model.state(model.imperfection(values[token])))
-            else:
-                stack[-2:] = [
-                    model.series(*stack[-2:]) if token == SWAP else model.parallel(*stack[-2:])[0]
-                ]
-        return float(model.left(stack[0]))
+        return float(model.left(_in_variant(variant, program, values, orders=False).state))
 
     while True:
         others = [_turned(best, place) for place, token in enumerate(best) if token == DISTILL]
@@ -176,7 +249,7 @@ def reordered(protocol: Protocol, values: Sequence[float]) -> Protocol:
         best = other
 
 
-def living(model: Model, program: Iterable[int], values: Sequence[float]) -> list[int]:
+def living(model: Model, program: Iterable[int], values: LinkValues) -> list[int]:
     """The program without its dead links, and all that depends on them."""
     stack: list[list[int]] = []
     for token in map(int, program):
@@ -205,7 +278,7 @@ def tidy(
     With no `values`, the inputs of each purification stay in their order.
     """
     tokens = from_node(network, program, source)
-    ordered = tokens if values is None else _better_first(model, tokens, values)
+    ordered = tokens if values is None else evaluated(model, tokens, values, orders=True).program
     return Protocol(tuple(ordered), network.links, model)
 
 
@@ -214,16 +287,21 @@ def carry_out(
 ) -> list[State]:
     """The links and then the steps, checking that each link is used once and each step joins up."""
     model, links = protocol.model, protocol.links
-    if len(set(links)) < len(links):
-        raise InvalidProtocol("A link is used twice.")
+    check_program(protocol.program, network.links)
+    variant = model.variants[0]
+    if len(model.variants) > 1:
+        variant = evaluated(model, protocol.program, values, orders=False).variant
+    rotation = model.rotation_to(variant)
     consumed: list[State] = []
     steps: list[State] = []
     stack: list[tuple[State, set[int]]] = []
     for token in protocol.program:
         if token >= 0:
-            whole = model.state(model.imperfection(value := float(values[token])))
-            consumed.append(State(len(consumed), (), value, token, whole=whole))
-            stack.append((consumed[-1], set(network.ends[token].tolist())))
+            left = model.imperfection(value := float(values[token]))
+            link = State(len(consumed), (), value, token, whole=model.state(left))
+            consumed.append(link._replace(rotation=rotation))
+            rotated = link._replace(whole=variant.state(left))
+            stack.append((rotated, set(network.ends[token].tolist())))
             continue
         (first, one), (second, other) = stack[-2:]
         if len(one & other) != (2 if token == DISTILL else 1):

@@ -14,6 +14,10 @@ from jaxperc.figures.style import RED, SCALE, new_figure, save_both
 Sweeps = Mapping[int, xr.Dataset]
 
 
+def with_error(value: float, error: float | None, digits: int) -> str:
+    return f"{value:.{digits}f}" + ("" if error is None else f" ± {error:.{digits}f}")
+
+
 def _falling(results: xr.Dataset) -> xr.Dataset:
     own = results[["entanglement_mean", "entanglement_sem"]].isel(sigma=0, pair=0)
     mean = own["entanglement_mean"].values
@@ -37,9 +41,10 @@ def curves(axes: Axes, sweeps: Sweeps, found: Any) -> None:
     _bands(axes, sweeps)
     title, threshold, error = "No threshold was found", found.threshold, found.threshold_error
     if threshold is not None:
-        axes.axvspan(threshold - error, threshold + error, color=RED, alpha=0.2, linewidth=0)
+        if error is not None:
+            axes.axvspan(threshold - error, threshold + error, color=RED, alpha=0.2, linewidth=0)
         axes.axvline(threshold, color=RED, linestyle="--", linewidth=0.8)
-        title = f"$λ_c$ = {threshold:.4f} ± {error:.4f}"
+        title = f"$λ_c$ = {with_error(threshold, error, 4)}"
     axes.set_title(title, fontsize=10)
 
 

@@ -99,7 +99,7 @@ def reproduce(
     paths = []
     for name in authors.LATTICES:
         runs = folder / "runs" / name.replace(":", "-")
-        equal = sweep(name, runs / "equal", pairs=load.equal_pairs, **options)
+        equal = sweep(name, runs / "equal", pairs=load.equal_pairs, realizations=1, **options)
         disordered = sweep(
             name,
             runs / "disordered",

@@ -13,10 +13,12 @@ from matplotlib.axes import Axes
 
 from jaxperc.engine import links
 from jaxperc.figures import crossing, style
+from jaxperc.figures.crossing import with_error
 from jaxperc.percolation.scaling import Curve, scaling
 from jaxperc.runtime import checks
 from jaxperc.runtime.files import write_atomically
 from jaxperc.sweeps.run import sweep
+from jaxperc.sweeps.settings import Settings
 from jaxperc_topologies.assembly.merging import SIDES
 from jaxperc_topologies.families.catalog import LATTICES, build
 from jaxperc_topologies.graph.errors import InputError
@@ -43,7 +45,7 @@ class Percolation:
     threshold: float | None
     """The λ at which E falls from 1 to 0 on the infinite lattice."""
     threshold_error: float | None
-    """Its standard error, like `exponent_error`."""
+    """Its standard error, like `exponent_error`. None if there are too few samples to tell."""
     exponent: float | None
     """ν: the fall of E narrows as size^(−1/ν)."""
     exponent_error: float | None
@@ -60,7 +62,9 @@ class Percolation:
 
     def __repr__(self) -> str:
         found = (
-            f"λ = {self.threshold:.4f} ± {self.threshold_error:.4f}" if self.threshold else "none"
+            f"λ = {with_error(self.threshold, self.threshold_error, 4)}"
+            if self.threshold
+            else "none"
         )
         return f"<Percolation of {self.lattice} by {self.method}: threshold {found}>"
 
@@ -79,13 +83,13 @@ class Percolation:
         lines = [f"{self.lattice}, method {self.method}, from side to side", "  size  λ at E = ½"]
         for size, half in zip(self.sizes, self.half_points, strict=True):
             lines.append(f"  {size:4}  {'–' if half is None else format(half, '.4f'):>10}")
-        if self.threshold is None:
+        if self.threshold is None or self.exponent is None:
             lines.append("No threshold was found.")
         else:
             lines += [
                 f"Successive sizes cross at {', '.join(f'{x:.4f}' for x in self.crossings)}.",
-                f"Threshold λ = {self.threshold:.4f} ± {self.threshold_error:.4f}, "
-                f"exponent ν = {self.exponent:.2f} ± {self.exponent_error:.2f}",
+                f"Threshold λ = {with_error(self.threshold, self.threshold_error, 4)}, "
+                f"exponent ν = {with_error(self.exponent, self.exponent_error, 2)}",
             ]
         return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
 
@@ -99,8 +103,10 @@ def _name(lattice: str, size: int) -> str:
 
 def _curve(size: int, results: xr.Dataset) -> Curve:
     units = results["entanglement"].values[0, :, :, 0]
-    is_trials = len(units) == 1 and results.attrs["method"] == "classical"
-    return Curve(size, results["lambda"].values, units, is_trials * results.attrs["samples"])
+    [is_random] = Settings.from_json(json.loads(results.attrs["settings"])).networks_differ
+    is_trials = not is_random and results.attrs["method"] == "classical"
+    trials = results.attrs["samples"] if is_trials else 0
+    return Curve(size, results["lambda"].values, units, trials, is_random)
 
 
 def _shortfall(results: xr.Dataset) -> list[str]:

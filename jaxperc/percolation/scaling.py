@@ -19,6 +19,8 @@ FALL = (0.03, 0.97)
 LEAST_POINTS, RESAMPLES = 3, 400
 SURE, DRIFT = 0.9, 3.0
 """Curves cross if they do in this share of resamples. A drift of so many errors is no chance."""
+LEAST_UNITS = 10
+"""A bootstrap over fewer realizations or trials gives errors that are often far too small."""
 
 
 class Curve(NamedTuple):
@@ -28,6 +30,14 @@ class Curve(NamedTuple):
     """[units, points]: independent samples of the curve."""
     trials: int = 0
     """If there is one unit, and it is the share of so many trials that are joined."""
+    is_random: bool = False
+    """Whether its networks are random, however few of them it has."""
+
+    @property
+    def is_too_few(self) -> bool:
+        """For an error."""
+        count = len(self.units) if self.is_random else self.trials
+        return 0 < count < LEAST_UNITS
 
     @property
     def mean(self) -> Floats:
@@ -111,6 +121,26 @@ def _apart(curves: Sequence[Curve]) -> str:
     return f"The curves of sizes {small.size} and {large.size} do not clearly cross. Try {advice}."
 
 
+def _qualified(found: Scaling, curves: Sequence[Curve]) -> Scaling:
+    """Without its errors, where the curves cannot tell them."""
+    bare = found._replace(threshold_error=None, exponent_error=None)
+    if few := next((curve for curve in curves if curve.is_too_few), None):
+        advice = "--realizations, or batches of them" if few.is_random else "--samples"
+        note = (
+            f"There are too few {'realizations' if few.is_random else 'trials'} for an error, so "
+            "none is given, and the threshold may be far off. "
+            f"Give at least {LEAST_UNITS} {advice}."
+        )
+        return bare._replace(notes=(note,))
+    if any(len(curve.units) > 1 or curve.trials for curve in curves):
+        return found
+    if len(curves) == 2:
+        note = "Nothing is random, and two sizes show no drift, so no error is given. Add a third."
+        return bare._replace(notes=(note,))
+    note = "Nothing here is random, so the errors are the drift alone."
+    return found._replace(notes=(*found.notes, note))
+
+
 def scaling(curves: Sequence[Curve], seed: int) -> Scaling:
     """The threshold is where the two largest sizes cross. Its error includes the last drift."""
     if reason := next(filter(None, map(_unfit, reversed(curves))), None):
@@ -133,10 +163,8 @@ def scaling(curves: Sequence[Curve], seed: int) -> Scaling:
                 f"The crossings drift by {drift[0]:+.4f}, more than sampling explains, so the true "
                 "threshold may lie further that way. Add larger --sizes."
             )
-    if all(len(curve.units) == 1 and not curve.trials for curve in curves):
-        notes.append("Nothing here is random, so the errors are the drift alone.")
     inverse = best[1].mean()
-    return Scaling(
+    found = Scaling(
         float(best[0, -1]),
         float(np.hypot(others[:, 0, -1].std(), drift[0])),
         float(1 / inverse),
@@ -144,3 +172,4 @@ def scaling(curves: Sequence[Curve], seed: int) -> Scaling:
         tuple(float(x) for x in best[0] if np.isfinite(x)),
         tuple(notes),
     )
+    return _qualified(found, curves)

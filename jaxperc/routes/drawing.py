@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from jaxperc.figures.network import Highlight, Trade, draw_highlight, with_trades
 from jaxperc_kernels.physics.protocol import DISTILL
+from jaxperc_topologies.graph.errors import InputError
 
 if TYPE_CHECKING:
     from jaxperc.routes.report import Report
@@ -53,7 +54,8 @@ def _trades(route: "Report") -> list[Trade]:
 
 
 def draw_protocol(route: "Report", axes: Axes) -> None:
-    network = route._network
+    if (network := route._network) is None:
+        raise InputError("This route was not made by `route`, so it has no network to draw on.")
     outcome = f"{route._headline()} with {route.links} links" if route.protocol else "no protocol"
     title = f"{network.name}\n{route.source} to {route.target}: {outcome}"
     draw_highlight(

@@ -1,16 +1,17 @@
 """The answer for one pair of a network of pure states."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from jaxperc.engine.protocol import State
+from jaxperc.engine.protocol import Protocol, State
 from jaxperc.routes.report import Report
 from jaxperc_topologies.graph import distances
+from jaxperc_topologies.graph.arrays import Floats
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Route(Report):
     """The best protocol that was found between two nodes.
 
@@ -18,10 +19,36 @@ class Route(Report):
     classical method has no protocol either, so its `links` and what follows from them are None.
     """
 
+    source: str
+    target: str
+    distance: int | None
+    """The fewest links on any path between the two."""
     schmidt: float
     """λ of the state that the two nodes end up sharing."""
+    links: int | None
+    """N, the links that the protocol consumes."""
     bound: float
     """No protocol can reach a higher entanglement than this, by the weakest cut."""
+    optimal: bool
+    """Whether it is proven that no allowed protocol has a higher entanglement."""
+    method: str
+    """With `samples` and `seed`, what repeats this search."""
+    samples: int
+    seed: int
+    link_values: Floats
+    """The Schmidt value of every link of the network, in the order that `replay` expects."""
+    protocol: Protocol | None = None
+    """For `replay` and `threshold`."""
+    consumed: list[Any] = field(default_factory=list)
+    """Each link that it uses, with its id, nodes and value."""
+    steps: list[Any] = field(default_factory=list)
+    """Each operation in order, with the ids of its inputs and the state that it makes."""
+    frontier: list[Any] | None = None
+    """If asked for: the best route for each number of links that gains anything."""
+    sensitivity: list[float] | None = None
+    """If asked for: dE/dλ for each entry of `consumed`."""
+    notes: tuple[str, ...] = ()
+    """What was assumed, dropped or cut short on the way."""
 
     SLOPE, PARALLEL = "dE/dλ", "Distillations"
     OUTCOME = ("schmidt", "entanglement", "links", "integrity", "connectivity")

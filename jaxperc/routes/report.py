@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
-from jaxperc.engine.models import Model
+from jaxperc.engine.models import PURE, Model
 from jaxperc.engine.protocol import Protocol, State
 from jaxperc_kernels.physics.protocol import SWAP
 from jaxperc_topologies.graph.arrays import Floats
@@ -31,41 +31,33 @@ def _listed(row: Any) -> dict[str, Any]:
     return {name: _plain(value) for name, value in row._asdict().items()}
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Report(ABC):
-    """A subclass adds what is said of a Schmidt value, or of a fidelity."""
+class _Shared:
+    """The fields of every subclass. Each declares them itself, in the order of its arguments."""
 
     source: str
     target: str
     distance: int | None
-    """The fewest links on any path between the two."""
     links: int | None
-    """N, the links that the protocol consumes."""
-    optimal: bool
-    """Whether it is proven that no allowed protocol has a higher entanglement or fidelity."""
     method: str
-    """With `samples` and `seed`, what repeats this search."""
     samples: int
-    seed: int
     link_values: Floats
-    """The value of every link of the network, in the order that `replay` expects."""
-    link_model: Model
+    protocol: Protocol | None
+    consumed: list[Any]
+    steps: list[Any]
+    frontier: list[Any] | None
+    sensitivity: list[float] | None
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Report(_Shared, ABC):
+    """A subclass adds what is said of a Schmidt value, or of a fidelity."""
+
+    link_model: Model = PURE
     """The rules by which its links join, with their options."""
     details: dict[str, Any] = field(default_factory=dict)
     """What the model shows of the final state. These and its options are attributes too."""
-    protocol: Protocol | None = None
-    """For `replay` and `threshold`."""
-    consumed: list[Any] = field(default_factory=list)
-    """Each link that it uses, with its id, nodes and value."""
-    steps: list[Any] = field(default_factory=list)
-    """Each operation in order, with the ids of its inputs and the state that it makes."""
-    frontier: list[Any] | None = None
-    """If asked for: the best route for each number of links that gains anything."""
-    sensitivity: list[float] | None = None
-    """If asked for: the derivative of E or F by the value of each entry of `consumed`."""
-    notes: tuple[str, ...] = ()
-    """What was assumed, dropped or cut short on the way."""
-    _network: Network
+    _network: Network | None = None
 
     SLOPE: ClassVar[str]
     OUTCOME: ClassVar[tuple[str, ...]]
@@ -96,6 +88,9 @@ class Report(ABC):
     @abstractmethod
     def _headline(self) -> str: ...
 
+    def _with(self, **changes: Any) -> Self:
+        return replace(self, **changes)
+
     def _curves(self) -> list[Curve]:
         return []
 
@@ -118,11 +113,11 @@ class Report(ABC):
                 s.nodes,
                 s.value,
                 **model.details(s.whole),
+                **model.step_details(tuple(states[number].rotation for number in s.inputs)),
             )
             for s in states[count:]
         ]
-        return replace(
-            self._reaching(states[-1]),
+        return self._reaching(states[-1])._with(
             links=count,
             details=model.details(states[-1].whole),
             protocol=protocol,
@@ -179,11 +174,16 @@ class Report(ABC):
         ]
         lines += ["", "Steps:" if self.steps else "No steps are needed: use the link as it is."]
         for step in self.steps:
-            one, other = step.inputs
+            one, other = (
+                f"[{number}]" + f" (rotated {rotation})" * bool(rotation)
+                for number, rotation in zip(
+                    step.inputs, getattr(step, "rotations", (None, None)), strict=True
+                )
+            )
             action = {
-                "swap": f"swap [{one}] and [{other}] at {step.nodes[1]}",
-                "distill": f"distil [{one}] and [{other}]",
-                "purify": f"purify [{one}], spending [{other}]",
+                "swap": f"swap {one} and {other} at {step.nodes[1]}",
+                "distill": f"distil {one} and {other}",
+                "purify": f"purify {one}, spending {other}",
             }[step.op]
             made = f"[{step.output}] {step.nodes[0]} – {step.nodes[-1]}"
             lines.append(f"  {action} → {made}, {self._value(step)}")

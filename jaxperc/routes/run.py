@@ -9,6 +9,7 @@ from typing import Any, TypeVar, Unpack
 import numpy as np
 
 from jaxperc.engine import calls, differentiable, links, methods
+from jaxperc.engine.checking import blaming_the_search
 from jaxperc.engine.disorder import LAWS, Law, drawer
 from jaxperc.engine.models.base import Scale
 from jaxperc.engine.models.noisy import FIDELITY
@@ -35,12 +36,14 @@ FRONTIER_LIMITS = 160
 def with_program(blank: R, method: methods.Method, program: np.ndarray) -> R:
     network, values = method.network, blank.link_values.tolist()
     source, target = network.find_two(blank.source, blank.target)
-    program = np.array(living(method.model, program, values))
-    protocol = tidy(
-        network, method.model, program, source, None if method.orders_inputs else values
-    )
-    protocol = reordered(protocol, values)
-    return blank._with_protocol(protocol, carry_out(protocol, network, values, source, target))
+    with blaming_the_search(method, source, target):
+        alive = living(method.model, program, values)
+        protocol = tidy(
+            network, method.model, alive, source, None if method.orders_inputs else values
+        )
+        protocol = reordered(protocol, values)
+        states = carry_out(protocol, network, values, source, target)
+    return blank._with_protocol(protocol, states)
 
 
 def _undominated(routes: list[R]) -> list[R]:
@@ -78,7 +81,7 @@ def _best(
     notes = blank.notes
     if cut_short := sum(int(some.cut_short.sum()) for some in found):
         notes += (f"{cut_short} samples stopped growing early, at the limit on size or steps.",)
-    return replace(routes[-1], frontier=routes if frontier else None, notes=notes)
+    return routes[-1]._with(frontier=routes if frontier else None, notes=notes)
 
 
 def unsearched(

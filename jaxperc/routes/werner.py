@@ -1,36 +1,60 @@
 """The answer for one pair of a network of noisy links."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 from scipy.special import entr
 
 from jaxperc.engine.models.noisy import NoisyModel, key_fraction
-from jaxperc.engine.protocol import State
+from jaxperc.engine.models.werner import WernerModel
+from jaxperc.engine.protocol import Protocol, State
 from jaxperc.routes.report import Curve, Report
+from jaxperc_topologies.graph.arrays import Floats
+
+WERNER = WernerModel()
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class WernerRoute(Report):
     """The best protocol that was found between two nodes, in any model of noisy links.
 
     With no path, `distance`, `integrity`, `expected_pairs` and `protocol` are None, the fidelity is
-    ¼ and the chance of success is zero.
+    ¼ and the chance of success is zero. `Route` describes the other fields.
     """
 
-    link_model: NoisyModel
+    source: str
+    target: str
+    distance: int | None
+    optimal: bool
+    """Whether `--method exact` has proven that no allowed protocol is better."""
+    method: str
+    samples: int
+    seed: int
     target_fidelity: float | None
     """As it was asked for, like the two errors."""
     gate_error: float
     readout_error: float
+    link_values: Floats
+    """The fidelity of every link of the network, in the order that `replay` expects."""
     fidelity: float = 0.25
     """Of the delivered pair, given that every purification succeeds."""
+    links: int | None = 0
     success: float = 0.0
     """The chance that every purification succeeds."""
     expected_pairs: float | None = None
     """The pairs that it takes on average, if a failed purification repeats only its own inputs."""
-    key_fraction: float = 0.0
-    """The secret bits that BB84 gets from one delivered pair."""
+    protocol: Protocol | None = None
+    consumed: list[Any] = field(default_factory=list)
+    steps: list[Any] = field(default_factory=list)
+    frontier: list[Any] | None = None
+    sensitivity: list[float] | None = None
+    """If asked for: the derivative of the fidelity by that of each entry of `consumed`."""
+    notes: tuple[str, ...] = ()
+    _: KW_ONLY
+    link_model: NoisyModel = WERNER
+    key_fraction: float = math.nan
+    """The secret bits that BB84 gets from one delivered pair. By default, a Werner state's."""
 
     SLOPE, PARALLEL = "dF/dF(link)", "Purifications"
     OUTCOME = (
@@ -46,6 +70,13 @@ class WernerRoute(Report):
         "key_fraction": ".4f",
         "key_per_pair": ".3g",
     }
+
+    def __post_init__(self) -> None:
+        options = {name: getattr(self, name) for name in NoisyModel.checks}
+        object.__setattr__(self, "link_model", replace(self.link_model, **options))
+        if math.isnan(self.key_fraction):
+            key = key_fraction(*WERNER.error_rates(1 - self.fidelity), entr)
+            object.__setattr__(self, "key_fraction", float(key))
 
     @property
     def model(self) -> str:

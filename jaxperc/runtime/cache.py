@@ -98,6 +98,16 @@ def _trim(place: Path) -> None:
             path.unlink(missing_ok=True)
 
 
+def can_keep() -> bool:
+    return bool((place := folder()) and os.access(place, os.W_OK))
+
+
+def forget(name: str) -> None:
+    with suppress(OSError):
+        if place := folder():
+            (place / f"{name}{SUFFIX}").unlink()
+
+
 def keep(name: str, compiled: Any) -> None:
     with suppress(Exception):
         if place := folder():

@@ -2,18 +2,20 @@
 
 import logging
 import threading
+import uuid
 import warnings
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cache as once
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from jaxperc.runtime import cache
-from jaxperc.runtime.devices import FREE_SOME, advising
+from jaxperc.runtime.devices import FREE_SOME, advising, is_out_of_memory
 from jaxperc.runtime.threads import Threads, check_stop
 from jaxperc_kernels.batching.loops import usual_promotion
 
@@ -22,8 +24,7 @@ Options = dict[str, Any]
 # Three passes of XLA's CPU back end work against these kernels. One removes optimization barriers
 # before fusion, one splits reductions in a way that does not suit lanes, and one spreads single
 # operations over cores that are already busy with chunks of their own. Two more, on loops, only
-# take time. The last would abort on a barrier in a loop over a tiny network. LLVM's higher levels
-# of optimization gain nothing on such short loops.
+# take time. The last would abort on a barrier in a loop over a tiny network.
 # Leave xla_cpu_copy_insertion_use_region_analysis off: it miscompiles the growth kernel.
 CPU_OPTIONS: Options = {
     "xla_disable_hlo_passes": (
@@ -31,7 +32,6 @@ CPU_OPTIONS: Options = {
         "while-loop-invariant-code-motion,simplify-while-loops,small-while-loop-hoisting"
     ),
     "xla_cpu_prefer_vector_width": 512,
-    "xla_backend_optimization_level": 1,
     "xla_cpu_parallel_codegen_split_count": 4,
 }
 QUICK_OPTIONS: Options = {"xla_cpu_use_fusion_emitters": False}
@@ -104,6 +104,9 @@ class _Slot:
     leaves_python: threading.Event = field(default_factory=threading.Event)
     """Set once what is left to do no longer needs the interpreter."""
     compiled: Any = None
+    loaded: Any = None
+    """What the cache gave, if anything."""
+    trusts_cache: bool = True
 
 
 _slots: OrderedDict[Signature, _Slot] = OrderedDict()
@@ -116,19 +119,30 @@ def _announce(is_kept: bool) -> None:
     logging.getLogger("jaxperc").info("Compiling the search, which takes some seconds. %s", again)
 
 
+def _renamed(function: Callable[..., Any]) -> Callable[..., Any]:
+    """With a name that JAX's own cache has never seen.
+
+    What that cache hands back runs, but has lost the machine code that ours would have to keep.
+    """
+    own: Any = partial(function)
+    own.__name__ = f"{function.__name__}_{uuid.uuid4().hex}"
+    return own
+
+
 def _compile(signature: Signature, leave_python: Callable[[], None]) -> Any:
     key = signature.key()
-    if key and (kept := cache.load(key, signature.device, leave_python)):
-        return kept
+    keeps = bool(key) and cache.can_keep()
     if signature.function.__name__ in SEARCHES:
-        _announce(bool(key and cache.folder()))
+        _announce(keeps)
+    if keeps and jax.config.values.get("jax_compilation_cache_dir"):
+        signature = signature._replace(function=_renamed(signature.function))
     # Tracing holds the interpreter, and compiling does not. In turn, the first is soon compiling.
     with _tracing, jax.enable_x64(True), usual_promotion():
         options = compiler_options(signature.device, signature.quick)
         lowered = signature.traced().lower()
     leave_python()
     compiled = lowered.compile(options)
-    if key:
+    if key and keeps:
         # Before any thread may call it: XLA cannot serialize a sort that has already run.
         cache.keep(key, compiled)
     return compiled
@@ -147,8 +161,21 @@ def _compiled(signature: Signature) -> Any:
     slot = _slot(signature)
     with slot.lock:
         if slot.compiled is None:
-            slot.compiled = _compile(signature, slot.leaves_python.set)
-    return slot.compiled
+            if slot.trusts_cache and (key := signature.key()):
+                slot.loaded = cache.load(key, signature.device, slot.leaves_python.set)
+                slot.compiled = slot.loaded
+            slot.compiled = slot.compiled or _compile(signature, slot.leaves_python.set)
+        return slot.compiled
+
+
+def _gives_up(signature: Signature, failed: Any) -> bool:
+    """Whether a kernel that failed came from the cache. If so, it is not used again."""
+    slot = _slot(signature)
+    with slot.lock:
+        if failed is slot.loaded and slot.trusts_cache:
+            cache.forget(signature.key() or "")
+            slot.compiled, slot.trusts_cache = None, False
+        return failed is slot.loaded
 
 
 class Kernel:
@@ -189,9 +216,14 @@ class Kernel:
         """The call, with its results left where they are."""
         check_stop()
         with jax.enable_x64(True), advising(FREE_SOME):
-            results = _compiled(self.signature(*arguments))(*arguments)
-            # Awaited here, so that running out of memory is this call's error and no later one's.
-            return jax.block_until_ready(results)
+            compiled = _compiled(signature := self.signature(*arguments))
+            try:
+                # Awaited here, so that a failure is this call's error and no later one's.
+                return jax.block_until_ready(compiled(*arguments))
+            except Exception as error:
+                if is_out_of_memory(error) or not _gives_up(signature, compiled):
+                    raise
+            return jax.block_until_ready(_compiled(signature)(*arguments))
 
     def __call__(self, *arguments: Any) -> Any:
         return jax.tree.map(np.asarray, self.on_device(*arguments))

@@ -76,7 +76,15 @@ def with_gain(
 ) -> "xr.Dataset":
     gain = (thorough[name] - usual[name]).squeeze("pairs", drop=True)
     count = gain.sizes["realization"]
+    searches = results.attrs["searches"].split(", ")
+    notes = results.attrs["notes"].splitlines()
+    if other := {s for own in (usual, thorough) for s in own.attrs["searches"].split(", ")} - {
+        *searches
+    }:
+        notes.append(
+            f"The audit measures another revision of the search: {', '.join(sorted(other))}."
+        )
     return results.assign(
         audit_gain=gain.mean("realization"),
         audit_gain_sem=gain.std("realization", ddof=1) / np.sqrt(count),
-    ).assign_attrs(audit=count)
+    ).assign_attrs(audit=count, notes="\n".join(notes))

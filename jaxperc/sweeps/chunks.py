@@ -11,14 +11,13 @@ from numpy.typing import NDArray
 from jaxperc.engine.methods import METHODS
 from jaxperc.runtime.devices import CPU_LANES, FREE_SOME, WITH_PROBLEM, Capacity, is_out_of_memory
 from jaxperc.sweeps import store
-from jaxperc.sweeps.compute import MARKED_POINTS, Chunk, Room, Sums, fitting
+from jaxperc.sweeps.compute import Chunk, Room, Sums, fitting
 from jaxperc.sweeps.draws import Draws
 from jaxperc.sweeps.measures import SUMS
 from jaxperc.sweeps.pools import Pool
 from jaxperc.sweeps.settings import Settings
 from jaxperc.sweeps.study import Study
 from jaxperc_kernels.batching.lanes import power_of_two
-from jaxperc_kernels.search import tuning
 from jaxperc_topologies.graph.network import Network
 
 VALUE_BYTES = 32
@@ -42,7 +41,7 @@ def _network_bytes(study: Study) -> int:
 def planned_bytes(study: Study, room: Room) -> int:
     """The most memory that a chunk takes on its device."""
     points = len(study.grid)
-    solver, tables, links = study.method.plan(points, room.capacity, room.keeps_programs)
+    solver, tables, links = study.method.plan(points, room.capacity, keeps_programs=True)
     fixed = 2 * sum(table.nbytes for table in jax.tree.leaves(tables)) + 2**20
     values = room.networks * _network_bytes(study) * -(-links // study.network.links)
     sums = (room.pairs + room.groups) * points * SUM_BYTES
@@ -64,10 +63,6 @@ def _pairs_wanted(study: Study, capacity: Capacity) -> int:
 def room_for(study: Study, capacity: Capacity, pairs: int | None = None) -> Room:
     """As much as a worker finishes in seconds and has the memory for, or else `pairs`."""
     points, asked = len(study.grid), min(pairs or 0, int(study.sizes(study.groups).sum()))
-    usual_search = (study.settings.method, study.settings.samples) == ("grow", tuning.USUAL_SAMPLES)
-    # On a GPU, room for programs would halve the chunk.
-    keeps = usual_search and study.has_marks and points in MARKED_POINTS
-    keeps &= capacity.lanes <= CPU_LANES
     count = max(_pairs_wanted(study, capacity), study.group_size, asked)
     per_network, groups = sum(study.drawn), sum(-(-n // study.group_size) for n in study.drawn)
     in_memory = capacity.memory // 2 // _network_bytes(study)
@@ -83,10 +78,10 @@ def room_for(study: Study, capacity: Capacity, pairs: int | None = None) -> Room
     )
     # Sums are copied to the host whole, which matters only where chunks are large.
     groups = min(count, max(power_of_two(count * groups / per_network), 1024))
-    room, budget = Room(count, groups, networks, capacity, keeps), WITH_PROBLEM * capacity.memory
+    room, budget = Room(count, groups, networks, capacity), WITH_PROBLEM * capacity.memory
     while planned_bytes(study, room) > budget and room.pairs > max(study.group_size, asked):
         fewer, groups, networks = (max(3 * size // 4, 1) for size in room[:3])
-        room = Room(max(fewer, study.group_size), groups, networks, capacity, keeps)
+        room = Room(max(fewer, study.group_size), groups, networks, capacity)
     while planned_bytes(study, room) > budget and room.capacity.lanes > CPU_LANES:
         room = room._replace(capacity=room.capacity.halved())
     return room

@@ -1,6 +1,7 @@
 """One chunk of a sweep, from keys and pairs to sums."""
 
 import threading
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -9,6 +10,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxperc.engine import checking
 from jaxperc.engine.calls import link_limit, tasks_of
 from jaxperc.engine.disorder import Law, check_drawn, located, realization_key
 from jaxperc.engine.models import Model
@@ -16,6 +18,7 @@ from jaxperc.runtime import seeds
 from jaxperc.runtime.devices import Capacity
 from jaxperc.runtime.kernel import put
 from jaxperc.runtime.pieces import Pieces, padded
+from jaxperc.sweeps import revisions
 from jaxperc.sweeps.measures import SUMS, terms
 from jaxperc.sweeps.study import Groups, Study
 from jaxperc_kernels.batching.loops import repeat, take
@@ -25,9 +28,6 @@ from jaxperc_kernels.search.problem import Found, Problem, Tasks, found_like, so
 from jaxperc_topologies.graph import distances
 from jaxperc_topologies.graph.arrays import Floats, Ints
 
-MARKED_POINTS = range(50, 129)
-"""The figures' marks come from a grid of such a size."""
-
 
 class Room(NamedTuple):
     """What every chunk is padded to, so that all have the same shapes."""
@@ -36,12 +36,10 @@ class Room(NamedTuple):
     groups: int
     networks: int
     capacity: Capacity
-    keeps_programs: bool
-    """Whether the kernel can also serve the search for marks, which then compiles nothing."""
 
     def halved(self, least_pairs: int) -> "Room":
         pairs, groups, networks = (-(-count // 2) for count in self[:3])
-        return Room(max(pairs, least_pairs), groups, networks, self.capacity.halved(), False)
+        return Room(max(pairs, least_pairs), groups, networks, self.capacity.halved())
 
 
 def fitting(study: Study, groups: Groups, room: Room, pairs: int) -> int:
@@ -68,6 +66,8 @@ class Sums(NamedTuple):
     sums: Floats
     """[groups, points, SUMS]"""
     cut_short: int
+    search: str
+    """Which revision of which method made them."""
 
 
 class Ensemble(NamedTuple):
@@ -76,9 +76,12 @@ class Ensemble(NamedTuple):
     rules: Rules
     seed: Int[Array, ""]
     mean: Float[Array, "points #links"]
+    """From good links to poor ones, as searches want them."""
     sigma: Float[Array, "sigmas"]
     location: Float[Array, "sigmas points #links"]
     fates: Fates
+    links: Int[Array, ""] | None
+    """Those of a redrawn graph, which the law's padding follows."""
 
 
 class Work(NamedTuple):
@@ -120,7 +123,7 @@ def chunk_problem(
         )
         return Problem(rules, undrawn, work.network_seed, work.tasks), jnp.array(True)
     values = lax.optimization_barrier(
-        jax.vmap(law, (0, None, 0, 0))(keys, ensemble.mean, location, sigma)
+        jax.vmap(law, (0, None, 0, 0, None))(keys, ensemble.mean, location, sigma, ensemble.links)
     )
     in_range = (values >= law.span[0]) & (values <= law.span[1])
     link = jnp.tile(jnp.arange(law.links), (len(keys), 1, 1))
@@ -149,18 +152,16 @@ def summed(
 class Computer:
     """A study's search and disorder, set up on one device."""
 
-    def __init__(
-        self, study: Study, device: jax.Device, room: Room, for_marks: bool = False
-    ) -> None:
+    def __init__(self, study: Study, device: jax.Device, room: Room) -> None:
         self.study, self.device, self.room = study, device, room
         # Before Python 3.12 a `cached_property` has one lock for all instances.
         self._lock = threading.Lock()
         self._placed: tuple[Ensemble, Any] | None = None
         self.solver, self._tables, links = study.method.plan(
-            len(study.grid), room.capacity, room.keeps_programs
+            len(study.grid), room.capacity, keeps_programs=True
         )
-        if room.keeps_programs and not study.method.is_cut:
-            self._tables = self._tables._replace(with_programs=np.bool_(for_marks))
+        scale = study.method.model.scale
+        self._good_first = slice(None, None, 1 if scale.best < scale.worst else -1)
         law, lazily, is_staged = study.law, study.is_undrawn, study.method.is_staged
         self.drawing: dict[str, Any] = {
             "law": Law(law.kind, law.span, 0) if lazily else law,
@@ -182,13 +183,14 @@ class Computer:
         return self._placed
 
     def _unlocated(self) -> Any:
-        settings, mean = self.study.settings, self.study.settings.means(self.study.network)
+        settings, network = self.study.settings, self.study.network
+        mean = np.ascontiguousarray(settings.means(network)[self._good_first])
         # Padded, so that the number of widths seldom changes the kernel.
         sigmas = np.resize(settings.sigmas, 4 * -(-len(settings.sigmas) // 4))
         location = np.broadcast_to(mean, (len(sigmas), *mean.shape))
         fates = Fates._make(np.float64(x) if x else None for x in (settings.loss, settings.convert))
         shared = self.study.method.rules(), np.int64(settings.seed), mean, sigmas, location, fates
-        return Ensemble._make(shared)
+        return Ensemble._make((*shared, np.int32(network.links) if settings.redraw else None))
 
     def prepare(self, work: Work) -> None:
         """Have the slow pieces compile side by side, before the first of them is needed."""
@@ -212,9 +214,11 @@ class Computer:
         distance = np.repeat(np.array(self.study.distances)[chunk.groups[:, 2]], sizes)
         if settings.random_pairs or settings.redraw:
             distance = distances.between(distances.adjacency(self.study.network), chunk.pairs)
+        # Sorted, so that it makes no difference which node of a pair is named first.
+        pairs = np.sort(chunk.pairs, axis=1)
         tasks = tasks_of(
-            np.column_stack([network, chunk.pairs, distance]),
-            seeds.kernel_seed(settings.seed, realization[network], *chunk.pairs.T),
+            np.column_stack([network, pairs, distance]),
+            seeds.kernel_seed(settings.seed, realization[network], *pairs.T),
             link_limit(distance, settings.min_integrity),
         )
         networks = realization, sigma, seeds.kernel_seed(settings.seed, realization)
@@ -233,6 +237,7 @@ class Computer:
         (ensemble, tables), stage = self.placed, self._stage
         problem, in_range = stage.call(chunk_problem, ensemble, work, **self.drawing)
         found: Any = self.solver.staged(tables, problem, stage)
+        checking.check(self.study.method, problem, found, replace(stage, quick=True))
         measured = found._replace(programs=None)
         sums = stage.call(summed, ensemble.rules, work, measured, in_range, kind=self._kind)
         return jax.tree.map(np.asarray, sums)._replace(programs=found.programs)
@@ -257,10 +262,13 @@ class Computer:
                 computer.work(Chunk(0, some, pairs[:count], room))
             )
             check_drawn(study.law, bool(in_range))
+            sums = sums[:, self._good_first]
             if study.settings.batch == 1:
                 totals[owner[: len(some)]] = sums[: len(some)]
             else:
                 np.add.at(totals, owner[: len(some)], sums[: len(some)])
             parts, owner, pairs = parts[len(some) :], owner[len(some) :], pairs[count:]
             cut_short += int(cut)
-        return Sums(chunk.first, chunk.groups, totals, cut_short)
+        return Sums(
+            chunk.first, chunk.groups, totals, cut_short, revisions.search_of(study.settings)
+        )

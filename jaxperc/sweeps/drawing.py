@@ -12,6 +12,8 @@ from matplotlib.axes import Axes
 from jaxperc.figures import curves, ensembles
 from jaxperc.runtime import checks
 from jaxperc.sweeps import statistics
+from jaxperc.sweeps.selections import as_selected
+from jaxperc.sweeps.settings import Settings
 from jaxperc_topologies.graph.errors import InputError
 
 
@@ -50,13 +52,13 @@ def _labelled(runs: Sequence[xr.Dataset]) -> list[tuple[str, xr.Dataset]]:
     facts = [
         {"network": own.attrs["network"], "σ": float(own["sigma"])}
         | {"model": "pure", "loss": 0, "convert": 0}
-        | json.loads(own.attrs["settings"])
+        | Settings.from_json(json.loads(own.attrs["settings"])).to_json()
         | {"lambdas": None, "sigmas": None}
         for own in shown
     ]
     names = dict.fromkeys(name for own in facts for name in own)
     differ = [name for name in names if any(own.get(name) != facts[0].get(name) for own in facts)]
-    differ = [name for name in differ if name != "samples" or "method" not in differ]
+    differ = [name for name in differ if name not in ("samples", "aim") or "method" not in differ]
     labels = [", ".join(filter(None, (_said(n, own.get(n)) for n in differ))) for own in facts]
     if len(set(labels)) < len(labels):
         labels = [f"{label} ({number})".strip() for number, label in enumerate(labels, 1)]
@@ -64,12 +66,11 @@ def _labelled(runs: Sequence[xr.Dataset]) -> list[tuple[str, xr.Dataset]]:
 
 
 def on_axes(axes: Axes, runs: Sequence[xr.Dataset], measure: str | None) -> None:
-    names = statistics.measures_of(runs[0])
+    names, runs = statistics.measures_of(runs[0]), list(map(as_selected, runs))
     if any(statistics.measures_of(run).axis != names.axis for run in runs):
         raise InputError("Runs of pure and of noisy links have other axes, and cannot be compared.")
     known = [n for n in (*names.means, names.share, "joined") if all(f"{n}_sem" in r for r in runs)]
     measure = checks.choice(measure or names.means[0], "measure", known)
-    runs = [run if "sigma" in run.dims else run.expand_dims("sigma") for run in runs]
     if len(runs) > 1 or runs[0].sizes["sigma"] > 1:
         ensembles.compare(
             axes, [(n, _overall(own, measure)) for n, own in _labelled(runs)], measure

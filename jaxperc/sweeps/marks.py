@@ -11,13 +11,15 @@ from jaxperc.analysis import phases
 from jaxperc.engine.disorder import LAWS
 from jaxperc.runtime import devices
 from jaxperc.sweeps import chunks, store
-from jaxperc.sweeps.compute import MARKED_POINTS, Chunk, Computer
+from jaxperc.sweeps.compute import Chunk, Computer
 from jaxperc.sweeps.store import Marks
 from jaxperc.sweeps.study import Study
 from jaxperc_kernels.search.tuning import USUAL_SAMPLES
 from jaxperc_topologies.graph.pairs import PairTable
 
 MARKED_PAIRS = 40
+MARKED_POINTS = range(50, 129)
+"""The marks come from a grid of such a size."""
 
 
 def _on_equal_links(study: Study) -> Study:
@@ -33,6 +35,7 @@ def _on_equal_links(study: Study) -> Study:
         seed=0,
         min_integrity=None,
         batch=1,
+        aim="links",
     )
     return replace(study, settings=settings, own_law=None)
 
@@ -48,7 +51,7 @@ def _searched(study: Study, device: jax.Device, meanwhile: Callable[[], None]) -
         [(study.distances.index(d), *ends) for d in distances for ends in table.draw(d, 0)]
     )
     # Each pair is a group of its own, so its sums say where it is perfect.
-    computer, staircases = Computer(replace(equal, group_size=1), device, room, for_marks=True), []
+    computer, staircases = Computer(replace(equal, group_size=1), device, room), []
     for some in np.array_split(pairs, -(-len(pairs) // room.groups)):
         groups = np.zeros((len(some), 4), np.int32)
         groups[:, 2] = some[:, 0]

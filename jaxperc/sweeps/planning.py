@@ -20,6 +20,24 @@ MAX_CELLS = 50_000_000
 MOST_IN_GROUP = 16
 
 
+def _with_realizations(study: Study, realizations: int) -> Study:
+    if any(study.random):
+        return replace(study, realizations=realizations)
+    if study.settings.batch > 1:
+        raise InputError(
+            "--batch joins realizations, but nothing is random. Give --sigmas or --loss."
+        )
+    return replace(study, realizations=1)
+
+
+def with_stored_aim(folder: Path, settings: Settings) -> Settings:
+    """Where none was asked for, a run resumes with its own, whatever the default is now."""
+    stored = store.read_study(folder)
+    if stored is None or stored.settings.method != settings.method:
+        return settings
+    return replace(settings, aim=stored.settings.aim)
+
+
 def plan(
     network: Network, settings: Settings, realizations: int, law: Any = None, audit: int = 0
 ) -> tuple[Study, Draws]:
@@ -31,7 +49,7 @@ def plan(
     study = Study(
         network,
         settings,
-        realizations if any(settings.random) else 1,
+        realizations,
         distances,
         drawn,
         share,
@@ -39,7 +57,9 @@ def plan(
         unreachable_pairs(network) if settings.by_distance else 0,
         law if callable(law) else None,
         audit,
+        fresh_pairs=settings.by_distance and min(share) < 1,
     )
+    study = _with_realizations(study, realizations)
     if study.realizations > (most := most_realizations(study)):
         enough = settings.batch * 10 ** math.ceil(math.log10(study.realizations / max(most, 1)))
         raise InputError(
@@ -68,9 +88,8 @@ def resumed(folder: Path, study: Study, may_exceed: bool) -> Study:
             f"{study.realizations} here. Ask for at least as many, or choose another --out."
         )
     return replace(
-        stored,
+        _with_realizations(stored, max(stored.realizations, study.realizations)),
         network=replace(stored.network, redraw=study.network.redraw),
-        realizations=max(stored.realizations, study.realizations),
         own_law=study.own_law,
         format_version=study.format_version,
         audit=max(stored.audit, study.audit),

@@ -13,6 +13,7 @@ import xarray as xr
 from jaxperc.figures import style
 from jaxperc.runtime.files import write_atomically, write_csv
 from jaxperc.sweeps import drawing, statistics, store
+from jaxperc.sweeps.selections import as_selected
 from jaxperc_topologies.graph.errors import InputError
 
 
@@ -97,7 +98,7 @@ def summary(results: xr.Dataset | str | os.PathLike[str]) -> pd.DataFrame:
     It has a row for each σ, grid point and distance or pair, with the means and their errors.
     """
     header, *rows = statistics.summary(
-        results if isinstance(results, xr.Dataset) else load(results)
+        as_selected(results) if isinstance(results, xr.Dataset) else load(results)
     )
     return pd.DataFrame(
         [[np.nan if cell == "" else cell for cell in row] for row in rows], columns=header

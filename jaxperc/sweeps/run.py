@@ -4,6 +4,7 @@ import math
 import os
 import sys
 import tempfile
+import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack, closing
@@ -21,11 +22,11 @@ from jaxperc.engine import links
 from jaxperc.runtime import checks, devices
 from jaxperc.runtime.threads import Threads
 from jaxperc.sweeps import audit as auditing
-from jaxperc.sweeps import chunks, store
+from jaxperc.sweeps import chunks, revisions, store
 from jaxperc.sweeps.compute import Sums
 from jaxperc.sweeps.draws import Draws
 from jaxperc.sweeps.marks import marks
-from jaxperc.sweeps.planning import most_realizations, plan, resumed
+from jaxperc.sweeps.planning import most_realizations, plan, resumed, with_stored_aim
 from jaxperc.sweeps.pools import Pool, open_pool
 from jaxperc.sweeps.settings import checked
 from jaxperc.sweeps.store import Marks
@@ -57,9 +58,12 @@ class _Run:
     def finish(self, study: Study) -> "xr.Dataset":
         """Compute what the folder lacks of this study, and return its results."""
         store.write_study(self.folder, study)
-        missing, damaged = store.missing_groups(self.folder, study)
+        missing, damaged, searches = store.inventory(self.folder, study)
+        if len(missing):
+            for note in revisions.mixture({*searches, revisions.search_of(study.settings)}):
+                warnings.warn(note, revisions.MixedRunWarning, stacklevel=3)
         for path in damaged:
-            self.say(f"{path} is damaged, and will be computed again.")
+            self.say(f"{path} is damaged or outdated, and will be computed again.")
             path.unlink()
         total, left = study.routes(study.groups), study.routes(study.groups[missing])
         if left < total:
@@ -102,7 +106,7 @@ class _Run:
         name = names.figures[0] if study.method.has_protocols else names.means[0]
         while True:
             results = self.finish(study)
-            worst = float(results[f"{name}_sem"].isel(sigma=list(study.settings.random)).max())
+            worst = float(results[f"{name}_sem"].isel(sigma=list(study.random)).max())
             state = f"The worst {name} error is {worst:.3g} at {study.realizations} realizations"
             results.attrs |= {"target_error": target, "target_error_met": int(worst < target)}
             if worst < target or study.realizations >= cap:
@@ -163,6 +167,7 @@ def sweep(
     distances: str | int | Sequence[int] | None = None,
     method: str = "grow",
     samples: int | None = None,
+    aim: str | None = None,
     seed: int = 0,
     min_integrity: float | None = None,
     pair: Sequence[Any] | None = None,
@@ -195,6 +200,10 @@ def sweep(
     that it is converted before the search. `redraw` gives each realization a new graph of a random
     family.
 
+    `aim` is where the default search spends most of its effort: on fewer "links" where the goal is
+    met, or on more "entanglement" where it is not. The latter is the default with `convert`, and on
+    a lattice with sides.
+
     `target_error` adds realizations, up to `max_realizations`, until the standard error of
     connectivity is below it everywhere. `audit` pairs are searched again at 16 times the effort.
 
@@ -218,6 +227,7 @@ def sweep(
         distances=distances,
         method=method,
         samples=samples,
+        aim=aim,
         seed=seed,
         min_integrity=min_integrity,
         pair=pair,
@@ -231,10 +241,6 @@ def sweep(
     cap = checks.whole(max_realizations, "--max-realizations", 2)
     if target_error is not None:
         target_error = checks.number(target_error, "--target-error", 1e-9, 1)
-        if not any(settings.random):
-            raise InputError(
-                "--target-error adds realizations, which needs disorder. Give --sigmas or --loss."
-            )
         if (cap := cap - cap % settings.batch) < 2 * settings.batch:
             raise InputError("--max-realizations must allow at least two of --batch.")
         realizations = min(
@@ -244,12 +250,18 @@ def sweep(
         chunk_size = checks.whole(chunk_size, "--chunk-size", 1)
     if device is not None:
         checks.choice(device, "--device", ("cpu", "gpu"))
+    if out is not None and aim is None:
+        settings = with_stored_aim(Path(out), settings)
     study, draws = plan(net, settings, realizations, disorder, auditing.checked(audit, settings))
 
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
         # Once before the lock, to leave another run's folder untouched, and again under it.
-        resumed(folder, study, target_error is not None)
+        is_random = any(resumed(folder, study, target_error is not None).random)
+        if target_error is not None and not is_random:
+            raise InputError(
+                "--target-error adds realizations, which needs disorder. Give --sigmas or --loss."
+            )
         pool = stack.enter_context(closing(open_pool(device, threads, scheduler)))
         stack.enter_context(store.sole_writer(folder))
         study = resumed(folder, study, target_error is not None)

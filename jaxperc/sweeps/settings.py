@@ -7,8 +7,10 @@ import numpy as np
 
 from jaxperc.engine import methods
 from jaxperc.engine.disorder import LAWS, OWN, Law, name_of
+from jaxperc.engine.method import AIMS
 from jaxperc.engine.models import MODELS, PURE, Model
 from jaxperc.runtime import checks
+from jaxperc_topologies.assembly.merging import SIDES
 from jaxperc_topologies.graph.errors import InputError
 from jaxperc_topologies.graph.network import Network
 
@@ -39,16 +41,25 @@ class Settings:
     convert: float = 0.0
     redraw: bool = False
     batch: int = 1
+    aim: str | None = None
+    """None for a method that has none."""
 
     @property
     def by_distance(self) -> bool:
         return self.pair is None and self.random_pairs is None
 
     @property
-    def random(self) -> tuple[bool, ...]:
-        """For each σ, whether realizations differ. A user's law may be random at any."""
-        always = any((self.random_pairs, self.loss, self.convert, self.redraw))
-        return tuple(s > 0 or always or self.disorder.startswith(OWN) for s in self.sigmas)
+    def networks_differ(self) -> tuple[bool, ...]:
+        """For each σ, whether the links are random. A user's law may be random at any."""
+        always = any((self.loss, self.convert, self.redraw, self.disorder.startswith(OWN)))
+        return tuple(sigma > 0 or always for sigma in self.sigmas)
+
+    @property
+    def unstored_aim(self) -> str | None:
+        """The aim that such a run had before format 4, which stores it."""
+        if not methods.METHODS[self.method].has_aim:
+            return None
+        return "entanglement" if self.convert or self.pair == (SIDES,) else "links"
 
     @property
     def links_die(self) -> bool:
@@ -71,7 +82,8 @@ class Settings:
     def from_json(cls, stored: dict[str, Any]) -> "Settings":
         own: dict[str, Any] = {name: _tupled(value) for name, value in stored.items()}
         kind = MODELS[own.pop("model", PURE.name)]
-        return cls(link_model=kind(**{name: own.pop(name) for name in kind.checks}), **own)
+        settings = cls(link_model=kind(**{name: own.pop(name) for name in kind.checks}), **own)
+        return replace(settings, aim=settings.aim or settings.unstored_aim)
 
     def differences(self, other: "Settings") -> list[str]:
         """Each setting in which a stored run differs from these, in words."""
@@ -85,6 +97,8 @@ class Settings:
 
         own, stored = ({"model": s.link_model.name} | s.to_json() for s in (self, other))
         flags = {"lambdas": self.link_model.scale.grid_flag}
+        if self.method != other.method:
+            stored["aim"] = own.get("aim")
         return [
             f"{flags.get(name, '--' + name.replace('_', '-'))} is {shown(name, stored.get(name))} "
             f"there and {shown(name, own.get(name))} here"
@@ -129,13 +143,19 @@ def _ensemble(network: Network, settings: Settings, given: dict[str, Any]) -> Se
         raise InputError(
             "Distances change with the graph, so --redraw needs --pair or --random-pairs."
         )
-    if settings.batch > 1 and not any(settings.random):
-        raise InputError(
-            "--batch joins realizations, but nothing is random. Give --sigmas or --loss."
-        )
     if settings.convert and not settings.link_model.has_thresholds:
         raise InputError(f"--convert is for pure states, not for {settings.link_model.title}.")
     return settings
+
+
+def _aim(network: Network, settings: Settings, given: Any) -> str | None:
+    if not methods.METHODS[settings.method].has_aim:
+        if given is not None:
+            raise InputError(f"--aim is for --method grow, and {settings.method} has none.")
+        return None
+    if given is not None:
+        return checks.choice(given, "--aim", AIMS)
+    return "entanglement" if settings.convert or network.has_sides else "links"
 
 
 def checked(network: Network, model: Model, **given: Any) -> Settings:
@@ -160,6 +180,7 @@ def checked(network: Network, model: Model, **given: Any) -> Settings:
         link_model=model,
     )
     settings, means = _ensemble(network, settings, given), settings.means(network)
+    settings = replace(settings, aim=_aim(network, settings, given.get("aim")))
     if callable(law):
         return replace(
             settings, disorder=name_of(Law(law, model.span, network.links), means, settings.sigmas)

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from jaxperc.engine.methods import METHODS
 from jaxperc.engine.models import MODELS, PURE
 from jaxperc.engine.models.base import Measures
+from jaxperc.sweeps import revisions
 from jaxperc.sweeps.compute import Sums
 from jaxperc.sweeps.study import Study
 from jaxperc_topologies.graph.arrays import Floats
@@ -36,17 +38,22 @@ def _overall(means: Floats, routes: Floats) -> Floats:
     return np.where(routes > 0, means * routes, 0).sum(axis=1) / routes.sum(axis=1)
 
 
+def _variance_between(means: Floats, routes: Floats) -> Floats:
+    """Of the mean, from how the units differ. NaN where there is only one."""
+    units, mean = (routes > 0).sum(axis=1), _overall(means, routes)
+    spread = np.where(routes > 0, ((means - mean[:, None]) * routes) ** 2, 0).sum(axis=1)
+    return np.where(units > 1, spread / routes.sum(axis=1) ** 2 * units / (units - 1), np.nan)
+
+
 def _standard_error(means: Floats, routes: Floats, squares: Floats, share: Floats) -> Floats:
     """Between realizations where there are several, and otherwise that of the pair sample."""
     units, pairs, mean = (routes > 0).sum(axis=1), routes.sum(axis=1), _overall(means, routes)
-    spread = np.where(routes > 0, ((means - mean[:, None]) * routes) ** 2, 0).sum(axis=1)
-    between = spread / pairs**2 * units / (units - 1)
-    unseen = 1 - pairs * share
+    between, unseen = _variance_between(means, routes), 1 - pairs * share
     within = np.maximum(squares / pairs - mean**2, 0) / (pairs - 1) * unseen
     return np.sqrt(np.where(units > 1, between, np.where(unseen < 1e-12, 0 * mean, within)))
 
 
-def _attributes(study: Study, routes: int, cut_short: int) -> dict[str, Any]:
+def _attributes(study: Study, routes: int, cut_short: int, searches: set[str]) -> dict[str, Any]:
     settings = study.settings
     noise = {k: v for k, v in settings.link_model.stored().items() if v is not None}
     noise |= {k: v + 0 for k, v in settings.to_json().items() if k in ENSEMBLE}
@@ -63,7 +70,8 @@ def _attributes(study: Study, routes: int, cut_short: int) -> dict[str, Any]:
         "seed": settings.seed,
         "min_integrity": settings.min_integrity or 0.0,
         "settings": json.dumps(settings.to_json()),
-        "notes": printable("\n".join(study.notes)),
+        "notes": printable("\n".join([*study.notes, *revisions.mixture(searches)])),
+        "searches": ", ".join(sorted(searches)),
         "partial": int(routes < study.routes(study.groups)),
         "routes_done": routes,
         "routes_planned": study.routes(study.groups),
@@ -95,18 +103,19 @@ def _over_all_pairs(
     return overall, np.sqrt(np.where(fewest > 1, between, within)) + 0 * overall
 
 
-def _totals(study: Study, chunks: Iterable[Sums]) -> tuple[Floats, Floats, int]:
-    """The counts and sums of each unit, the squares over all, and the samples cut short."""
+def _totals(study: Study, chunks: Iterable[Sums]) -> tuple[Floats, Floats, int, set[str]]:
+    """Each unit's counts and sums, the squares over all, the samples cut short, the searches."""
     sigmas, points, kinds = len(study.settings.sigmas), len(study.grid), len(study.distances)
     totals = np.zeros((sigmas, study.units, kinds, points, 7))
-    squares, cut_short = np.zeros((sigmas, kinds, points, 4)), 0
+    squares, cut_short, searches = np.zeros((sigmas, kinds, points, 4)), 0, set()
     for chunk in chunks:
         cut_short += chunk.cut_short
+        searches.add(chunk.search)
         own = chunk.sums[..., [0, 10, 1, 2, 3, 4, 5]]
         for place, (unit, sigma, kind, _) in enumerate(chunk.groups.tolist()):
             totals[sigma, unit, kind] += own[place]
             squares[sigma, kind] += chunk.sums[place, :, 6:10]
-    return totals.transpose(4, 0, 1, 3, 2), squares.transpose(3, 0, 2, 1), cut_short
+    return totals.transpose(4, 0, 1, 3, 2), squares.transpose(3, 0, 2, 1), cut_short, searches
 
 
 def _kinds(study: Study) -> tuple[str, dict[str, Any]]:
@@ -135,11 +144,12 @@ def dataset(study: Study, chunks: Iterable[Sums]) -> xr.Dataset:
         _kinds(study),
     )
     each, overall = ("sigma", "realization", names.axis, kind), ("sigma", names.axis, kind)
-    totals, squares, cut_short = _totals(study, chunks)
+    totals, squares, cut_short, searches = _totals(study, chunks)
     routes, share = totals[0].copy(), np.array(study.share) / study.drawn
     variables: dict[str, tuple] = {"routes": (each, routes.astype(np.int32))}
-    # Within one batch, nothing tells how its realizations differ.
-    is_lone_batch = ((routes > 0).sum(axis=1) == 1) & (routes.sum(axis=1) > study.drawn)
+    # Within one unit, nothing tells how networks differ, nor the realizations of a batch.
+    differ = np.array(study.settings.networks_differ)[:, None, None]
+    is_lone = ((routes > 0).sum(axis=1) == 1) & (differ | (routes.sum(axis=1) > study.drawn))
     with np.errstate(invalid="ignore", divide="ignore"):
         for name, sums, square in zip(
             ("joined", names.share, *names.means),
@@ -160,7 +170,9 @@ def dataset(study: Study, chunks: Iterable[Sums]) -> xr.Dataset:
                 )
             variables[name] = (each, means)
             variables[f"{name}_mean"] = (overall, _overall(means, pairs))
-            variables[f"{name}_sem"] = (overall, np.where(is_lone_batch, np.nan, error))
+            # Several units with a path in only one of them say as little.
+            unknown = is_lone | (differ & ((pairs > 0).sum(axis=1) == 1))
+            variables[f"{name}_sem"] = (overall, np.where(unknown, np.nan, error))
     variables["link_ends"] = (("link", "end"), network.ends)
     variables[names.own_values] = ("link", network.own_values)
     if network.positions is not None:
@@ -171,17 +183,48 @@ def dataset(study: Study, chunks: Iterable[Sums]) -> xr.Dataset:
         names.axis: study.grid,
         "node": np.array([printable(name) for name in network.nodes], object),
     }
-    facts = _attributes(study, int(routes.sum()), cut_short)
+    facts = _attributes(study, int(routes.sum()), cut_short, searches)
     return completed(xr.Dataset(variables, coordinates, facts), study)
 
 
 def completed(results: xr.Dataset, study: Study) -> xr.Dataset:
     """With the means over all swept pairs, some of which results of an older release lack."""
-    names, routes, more = measures_of(results), results["routes"].values, dict[str, tuple]()
-    # How many pairs lie at each distance is not known where they were drawn from a part.
-    pairs = study.weights * (1 if all(study.share) or not study.settings.by_distance else np.nan)
     if study.settings.by_distance:
-        more["pairs_at_distance"] = ("distance", pairs)
+        # How many pairs lie at each distance is not known where they were drawn from a part.
+        pairs = study.weights * (1 if all(study.share) else np.nan)
+        results = results.assign(pairs_at_distance=("distance", pairs))
+    return with_all_pairs(results)
+
+
+def _counted(results: xr.Dataset, name: str) -> Floats:
+    """How many routes each unit's mean of this measure is over."""
+    routes = results["routes"].values
+    if name in measures_of(results).of_joined and "joined" in results:
+        return routes * np.nan_to_num(results["joined"].values)
+    return routes
+
+
+def with_own_means(results: xr.Dataset) -> xr.Dataset:
+    """With the means and errors of just the realizations that it has."""
+    more = {}
+    for name in (str(name) for name in results if f"{name}_mean" in results):
+        means, pairs, dims = (
+            results[name].values,
+            _counted(results, name),
+            results[f"{name}_mean"].dims,
+        )
+        with np.errstate(invalid="ignore", divide="ignore"):
+            more[f"{name}_mean"] = (dims, _overall(means, pairs))
+            more[f"{name}_sem"] = (dims, np.sqrt(_variance_between(means, pairs)))
+    return results.assign(more)
+
+
+def with_all_pairs(results: xr.Dataset) -> xr.Dataset:
+    """With the means over all its kinds of pair, where it lacks them."""
+    names, routes, more = measures_of(results), results["routes"].values, dict[str, tuple]()
+    pairs = np.ones(routes.shape[-1])
+    if kinds_of(results) == "distance":
+        pairs = results.get("pairs_at_distance", results["distance"] * np.nan).values
     for name in ("joined", names.share, *names.means):
         if name not in results or f"{name}_all_pairs_mean" in results:
             continue
@@ -189,16 +232,12 @@ def completed(results: xr.Dataset, study: Study) -> xr.Dataset:
             results[name].values,
             results.get(f"{name}_sem", results[f"{name}_mean"] * np.nan).values,
         )
-        own = (
-            routes * np.nan_to_num(results["joined"].values)
-            if name in names.of_joined and "joined" in results
-            else routes
-        )
+        own = _counted(results, name)
         with np.errstate(invalid="ignore", divide="ignore"):
             weight = pairs * own.sum(axis=1) / routes.sum(axis=1)
             weight = np.where(weight == 0, 0, weight / weight.sum(axis=-1, keepdims=True))
             mean, error = _over_all_pairs(means, own, errors, weight)
-        if not study.method.has_protocols:
+        if not METHODS[results.attrs["method"]].has_protocols:
             # All pairs of a network have the same trials, so their errors add.
             error = np.where(
                 (routes > 0).sum(axis=1).min(axis=-1) > 1, error, (errors * weight).sum(axis=-1)

@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import filelock
 import numpy as np
@@ -19,6 +20,7 @@ from jaxperc.runtime.files import (
     refuse_to_overwrite,
     write_atomically,
 )
+from jaxperc.sweeps import revisions
 from jaxperc.sweeps.compute import Room, Sums
 from jaxperc.sweeps.measures import SUMS
 from jaxperc.sweeps.study import FORMAT_VERSION, Study
@@ -123,10 +125,9 @@ def write_chunk(folder: Path, study: Study, sums: Sums) -> None:
 def _read_chunk(path: Path, study: Study) -> Sums | None:
     try:
         with np.load(io.BytesIO(path.read_bytes())) as stored:
-            sums = Sums(
-                int(stored["first"]), stored["groups"], stored["sums"], int(stored["cut_short"])
-            )
-            owner = str(stored["study"])
+            first, cut_short = int(stored["first"]), int(stored["cut_short"])
+            groups, values = stored["groups"], stored["sums"]
+            owner, search = str(stored["study"]), str(stored.get("search", ""))
     except (
         OSError,
         ValueError,
@@ -137,9 +138,11 @@ def _read_chunk(path: Path, study: Study) -> Sums | None:
         NotImplementedError,
     ):
         return None
-    if sums.sums.shape[2:] == (SUMS - 1,):
+    if values.shape[2:] == (SUMS - 1,):
         # Formats 1 and 2 took every pair to have a path.
-        sums = sums._replace(sums=np.concatenate([sums.sums, sums.sums[..., :1]], axis=2))
+        values = np.concatenate([values, values[..., :1]], axis=2)
+        search = revisions.named(study.settings, 2)
+    sums = Sums(first, groups, values, cut_short, search or revisions.named(study.settings, 3))
     expected = study.groups[sums.first : sums.first + len(sums.groups)]
     shape = len(expected), len(study.grid), SUMS
     fits = np.array_equal(sums.groups, expected) and sums.sums.shape == shape
@@ -158,10 +161,17 @@ def read_chunks(folder: Path, study: Study, damaged: list[Path] | None = None) -
             damaged.append(path)
 
 
-def missing_groups(folder: Path, study: Study) -> tuple[NDArray[np.int64], list[Path]]:
-    """The places of the groups that are not stored, and the chunk files that are damaged."""
-    done = np.zeros(len(study.groups), bool)
-    damaged: list[Path] = []
+class Inventory(NamedTuple):
+    missing: NDArray[np.int64]
+    """The places of the groups that are not stored."""
+    damaged: list[Path]
+    searches: set[str]
+    """Those that made the stored groups."""
+
+
+def inventory(folder: Path, study: Study) -> Inventory:
+    done, damaged, searches = np.zeros(len(study.groups), bool), list[Path](), set()
     for sums in read_chunks(folder, study, damaged):
         done[sums.first : sums.first + len(sums.groups)] = True
-    return np.flatnonzero(~done), damaged
+        searches.add(sums.search)
+    return Inventory(np.flatnonzero(~done), damaged, searches)

@@ -16,17 +16,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxperc.engine.disorder import Law
+from jaxperc.engine.disorder import OWN, Law
 from jaxperc.engine.method import Method
 from jaxperc.engine.methods import METHODS
 from jaxperc.runtime import seeds
 from jaxperc.sweeps.settings import Settings
-from jaxperc_topologies.assembly.merging import SIDES
 from jaxperc_topologies.graph import tables
 from jaxperc_topologies.graph.arrays import Floats, Ints
 from jaxperc_topologies.graph.network import Network
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MARKED_LINKS = 2000
 
 Groups = Ints
@@ -58,6 +57,14 @@ class Study:
     """That of the folder which it was read from."""
     like: Network | None = None
     """Where `network` is one redrawn graph, the study's own."""
+    fresh_pairs: bool = False
+    """Whether even equal links get every realization, each for its own sample of pairs."""
+
+    @property
+    def random(self) -> tuple[bool, ...]:
+        """For each σ, whether it has all the realizations. Otherwise it has one."""
+        pairs_differ = self.fresh_pairs or bool(self.settings.random_pairs)
+        return tuple(pairs_differ or differ for differ in self.settings.networks_differ)
 
     @property
     def units(self) -> int:
@@ -83,7 +90,7 @@ class Study:
             settings.samples,
             farthest=0 if settings.redraw else max(self.distances),
             links_die=settings.links_die,
-            seeks_threshold=settings.convert > 0 or settings.pair == (SIDES,),
+            aim=settings.aim,
             like=(self.like or self.network) if settings.redraw else None,
         )
 
@@ -94,11 +101,24 @@ class Study:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        is_one = self.network.redraw and self.realizations > 1 and not self.settings.redraw
-        note = (
-            "All realizations share one graph of this random family. --redraw gives each its own."
-        )
-        return (*self.network.notes, note) if is_one else self.network.notes
+        settings, notes = self.settings, list(self.network.notes)
+        if self.network.redraw and self.realizations > 1 and not settings.redraw:
+            notes.append(
+                "All realizations share one graph of this random family. "
+                "--redraw gives each its own."
+            )
+        if settings.redraw and settings.disorder.startswith(OWN) and self.method.pads:
+            notes.append(
+                "Redrawn graphs are padded to one size, and your law gets means for the padding "
+                "too. A law that ties the links together, as by their mean, includes it."
+            )
+        if self.units == 1 and any(settings.networks_differ):
+            unit = "batch" if settings.batch > 1 else "realization"
+            notes.append(
+                f"One {unit} cannot show how random networks differ, so their means have no "
+                "error. Raise --realizations."
+            )
+        return tuple(notes)
 
     @property
     def is_undrawn(self) -> bool:
@@ -122,7 +142,7 @@ class Study:
             [distance, np.arange(len(distance)) - (np.cumsum(blocks) - blocks)[distance]], 1
         )
         grid = np.indices((self.units, len(self.settings.sigmas))).reshape(2, -1).T
-        networks = grid[(grid[:, 0] == 0) | np.array(self.settings.random)[grid[:, 1]]]
+        networks = grid[(grid[:, 0] == 0) | np.array(self.random)[grid[:, 1]]]
         columns = np.repeat(networks, len(within), axis=0), np.tile(within, (len(networks), 1))
         return np.concatenate(columns, axis=1).astype(np.int32)
 
@@ -135,7 +155,7 @@ class Study:
         return int(self.sizes(groups) @ self._members(groups)) * len(self.grid)
 
     def _members(self, groups: Groups) -> NDArray[np.int64]:
-        return np.where(np.array(self.settings.random)[groups[:, 1]], self.settings.batch, 1)
+        return np.where(np.array(self.random)[groups[:, 1]], self.settings.batch, 1)
 
     def unbatched(self, groups: Groups) -> tuple[Groups, NDArray[np.int64]]:
         """The groups' parts, each in one realization, by rising realization, and whose they are."""
@@ -153,12 +173,14 @@ class Study:
     @cached_property
     def fingerprint(self) -> str:
         """Equal for two studies exactly when their groups give the same sums."""
-        network = self.network
+        network, settings = self.network, self.settings
+        if settings.aim == settings.unstored_aim:
+            settings = replace(settings, aim=None)
         facts = [
             network.nodes,
             network.ends.tolist(),
             _nullable(network.own_values),
-            self.settings.to_json(),
+            settings.to_json(),
         ]
         return hashlib.sha256(json.dumps([*facts, self.group_size]).encode()).hexdigest()
 
@@ -174,6 +196,7 @@ class Study:
             "group_size": self.group_size,
             "unreachable_pairs": self.unreachable_pairs,
             "audit": self.audit,
+            "fresh_pairs": self.fresh_pairs,
             "network": {
                 "name": network.name,
                 "nodes": network.nodes,
@@ -206,6 +229,7 @@ class Study:
             stored["unreachable_pairs"],
             audit=stored.get("audit", 0),
             format_version=stored["format_version"],
+            fresh_pairs=stored.get("fresh_pairs", False),
         )
 
     def differences(self, stored: "Study") -> list[str]:

@@ -133,3 +133,16 @@ def test_the_command_finds_the_triangular_threshold(tmp_path):
     assert answer["exponent"] == pytest.approx(4 / 3, rel=0.15)
     assert jaxperc.load(tmp_path / "size-12").sizes["pair"] == 1
     assert (tmp_path / "crossing.png").exists()
+
+
+@pytest.mark.parametrize("realizations", [1, 3])
+def test_too_few_realizations_give_no_error(tmp_path, realizations):
+    options = {"method": "classical", "sigmas": 0.1, "samples": 2000, "progress": False}
+    found = jaxperc.percolate(
+        "square", tmp_path, sizes="6,12", realizations=realizations, **options
+    )
+    assert 0.6 < found.threshold < 0.9
+    assert (found.threshold_error, found.exponent_error) == (None, None)
+    assert "too few realizations for an error" in str(found)
+    assert "±" not in str(found) + repr(found)
+    assert (tmp_path / "crossing.png").exists()

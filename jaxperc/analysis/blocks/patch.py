@@ -37,6 +37,8 @@ class Patch(Method):
     """The source, the target, and a distance that is not too long."""
     generations: int = 0
 
+    is_replayed = False
+
     def plan(self, points: int, capacity: Capacity, keeps_programs: bool) -> Plan:
         # Every period of a lattice gets the same shapes, and so the same kernel.
         links = self.table.link.size // 2
@@ -49,9 +51,7 @@ class Patch(Method):
         counts = SAMPLES, FIRST_SAMPLES, FIRST_SAMPLES, STAGES, 0, self.generations // STAGES
         effort = default.Effort(*np.array(counts, np.int32))
         entries = np.arange(graph.link.size, dtype=np.int32).reshape(graph.link.shape)
-        own = default.Tables._make(
-            (graph, entries, None, None, np.float32(1), effort, np.bool_(True))
-        )
+        own = default.Tables._make((graph, entries, None, None, np.float32(1), effort))
         return Plan(default.Growing(*capacity, True, shape, FIRST_SAMPLES, mending, 1), own, links)
 
 

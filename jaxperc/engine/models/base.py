@@ -92,6 +92,15 @@ class Model(ABC):
         return False
 
     @property
+    def variants(self) -> tuple[Self, ...]:
+        """A model for each way to prepare the links. A protocol reaches the best of them."""
+        return (self,)
+
+    def rotation_to(self, variant: Self) -> str | None:
+        """The name of what the nodes do to a link, to prepare it as that variant has it."""
+        return None
+
+    @property
     def options(self) -> dict[str, Any]:
         return asdict(self)
 
@@ -121,6 +130,10 @@ class Model(ABC):
 
     def details(self, state: Any) -> dict[str, Any]:
         """What a route shows of a state, beside its value."""
+        return {}
+
+    def step_details(self, rotations: tuple[str | None, ...]) -> dict[str, Any]:
+        """What a route shows of a step whose inputs are rotated so."""
         return {}
 
     def keeps_second(self, a: Any, b: Any) -> bool:

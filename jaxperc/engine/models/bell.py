@@ -1,11 +1,16 @@
 """Bell-diagonal states and DEJMPS purification.
 
 A state is an array whose last axis has the weights of Φ⁺, Φ⁻, Ψ⁺ and Ψ⁻: no error, Z, X and Y.
+
+If both nodes rotate their qubits, one kind of error turns into another. So the order of a link's
+three shares is a choice. All links are put in the one order that gives a protocol its best result.
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import permutations
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -20,6 +25,15 @@ from jaxperc_topologies.graph.errors import InputError
 
 XOR = np.arange(4)[:, None] ^ np.arange(4)
 ROTATED = [0, 3, 2, 1]
+ROTATIONS = {
+    (0, 1, 2): None,
+    (1, 0, 2): "Z↔X",
+    (2, 1, 0): "Z↔Y",
+    (0, 2, 1): "X↔Y",
+    (2, 0, 1): "Z→X→Y→Z",
+    (1, 2, 0): "Z→Y→X→Z",
+}
+"""The name of each, by the places that the new shares of Z, X and Y come from."""
 
 
 class Consumed(NamedTuple):
@@ -38,6 +52,8 @@ class Step(NamedTuple):
     nodes: tuple[str, ...]
     fidelity: float
     weights: tuple[float, ...]
+    rotations: tuple[str | None, ...] = (None, None)
+    """For each input, which errors its nodes first turn into which, or None."""
 
 
 class BellConnections(NamedTuple):
@@ -54,8 +70,8 @@ class BellConnections(NamedTuple):
 
     @property
     def key_fraction(self) -> jax.Array:
-        _, z, x, y = jnp.moveaxis(self.weights, -1, 0)
-        return key_fraction(z + y, x + y)
+        least, one, other = jnp.moveaxis(jnp.sort(self.weights[..., 1:]), -1, 0)
+        return key_fraction(one + least, other + least)
 
 
 def _ratio(value: Any, flag: str) -> tuple[float, ...]:
@@ -87,6 +103,28 @@ class BellModel(NoisyModel):
         "error_ratio": _ratio,
     }
 
+    @property
+    def _shares(self) -> tuple[float, ...]:
+        """Rounded, since the last bits of `error_ratio` depend on its order."""
+        shares = [float(f"{share:.13g}") for share in self.error_ratio]
+        return tuple(share / sum(sorted(shares)) for share in shares)
+
+    @cached_property
+    def variants(self) -> tuple[Self, ...]:
+        orders = sorted(set(permutations(self._shares)))
+        return tuple(replace(self, error_ratio=order) for order in orders)
+
+    def rotation_to(self, variant: Self) -> str | None:
+        shares = self._shares
+        return next(
+            name
+            for places, name in ROTATIONS.items()
+            if tuple(shares[place] for place in places) == variant.error_ratio
+        )
+
+    def step_details(self, rotations: tuple[str | None, ...]) -> dict[str, Any]:
+        return {"rotations": rotations}
+
     def state(self, imperfection: Any) -> Any:
         return np.multiply.outer(imperfection, (-1, *self.error_ratio)) + np.eye(4)[0]
 
@@ -97,7 +135,9 @@ class BellModel(NoisyModel):
         return {"weights": tuple(state.tolist())}
 
     def error_rates(self, state: Any) -> tuple[float, float]:
-        return state[1] + state[3], state[2] + state[3]
+        # Each basis sees two kinds of error. The best two bases share the rarest kind.
+        least, one, other = np.sort(state[1:])
+        return one + least, other + least
 
     def keeps_second(self, a: Any, b: Any) -> bool:
         return self.left(self.parallel(b, a)[0]) < self.left(self.parallel(a, b)[0]) - 1e-16
@@ -117,8 +157,8 @@ class BellModel(NoisyModel):
 
     def rules(self, dtype: DTypeLike = np.float64, keeps_first: bool = False) -> Rules:
         gate, readout, goal = np.array([self.gate_error, self.readout_error, self.goal], dtype)
-        ratio: Any = np.array(self.error_ratio, dtype)
-        return Bell(gate, readout, goal, keeps_first, ratio=ratio)
+        ratios: Any = np.array([variant.error_ratio for variant in self.variants], dtype)
+        return Bell(gate, readout, goal, keeps_first, ratios=ratios)
 
     @staticmethod
     def connections(tally: Tally, links: jax.Array, cut_short: jax.Array, programs: Any) -> Any:

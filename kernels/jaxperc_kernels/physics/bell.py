@@ -4,7 +4,7 @@ A state has the weights of no error, Z, X and Y. What a purification gains depen
 its inputs have, so no one weight of Werner's kind can tell. That weight only proposes protocols.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import jax
@@ -38,14 +38,19 @@ def _composed(k: Weights, m: Weights) -> Weights:
 class Bell(Werner):
     """A tally holds Werner's three numbers, and then the weights of Z, X and Y."""
 
-    ratio: Float[Array, "3"] = field(kw_only=True)
-    """The shares of those in a link's 1 − F."""
+    ratios: Float[Array, "variants 3"] = field(kw_only=True)
+    """The shares of those in a link's 1 − F, in each order that a rotation can give them."""
 
     tally_size: ClassVar[int] = 6
     weight_is_exact: ClassVar[bool] = False
 
+    @property
+    def variants(self) -> tuple["Bell", ...]:
+        return tuple(replace(self, ratios=ratio[None]) for ratio in self.ratios)
+
     def tally(self, imperfection: Values) -> Tally:
-        return *super().tally(imperfection), *(imperfection * self.ratio[n] for n in range(3))
+        errors = (imperfection * self.ratios[0, n] for n in range(3))
+        return *super().tally(imperfection), *errors
 
     def series(self, a: Tally, b: Tally) -> Tally:
         wrong, gate = jnp.asarray(self.readout_error), jnp.asarray(self.gate_error)

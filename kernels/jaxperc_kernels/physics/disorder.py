@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtr, ndtri
-from jaxtyping import Array, Float, PRNGKeyArray, UInt32
+from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt32
 
 from jaxperc_kernels.batching.lanes import Values, apart
 from jaxperc_kernels.batching.roots import root
@@ -86,13 +86,25 @@ def truncated(uniform: Values, mean: Values, location: Values, sigma: Scalar, sp
 
 
 def clipped(
-    uniform: Float[Array, "links"], mean: Float[Array, "points #links"], sigma: Scalar, span: Span
+    uniform: Float[Array, "links"],
+    mean: Float[Array, "points #links"],
+    sigma: Scalar,
+    span: Span,
+    count: Int[Array, ""] | None = None,
 ) -> Float[Array, "points links"]:
-    """Normal values clipped to the span, after the shift that gives the network its mean."""
+    """Normal values clipped to the span, after the shift that gives the network its mean.
+
+    With a `count`, the network has only the first so many links, and the rest are padding.
+    """
     (low, high), raw = span, mean + sigma * ndtri(uniform)[None]
     wanted = mean.mean(axis=1, keepdims=True)
+    own = None if count is None else jnp.arange(len(uniform))[None] < jnp.maximum(count, 1)
+
+    def miss(shift: Values) -> Values:
+        return jnp.clip(raw + shift, low, high).mean(axis=1, keepdims=True, where=own) - wanted
+
     shift = root(
-        lambda shift: jnp.clip(raw + shift, low, high).mean(axis=1, keepdims=True) - wanted,
+        miss,
         low - raw.max(axis=1, keepdims=True),
         high - raw.min(axis=1, keepdims=True),
     )

@@ -9,14 +9,14 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from jaxperc_kernels.batching.lanes import Values
-from jaxperc_kernels.physics.rules import Rules, Tally, unentangled
+from jaxperc_kernels.physics.rules import Arithmetic, Tally, unentangled
 
 
 @dataclass(frozen=True)
 class Living:
     """Rules whose tallies end with the links that a state is made of. A dead one has none."""
 
-    rules: Rules
+    rules: Arithmetic
 
     @property
     def best(self) -> float:
@@ -25,6 +25,10 @@ class Living:
     @property
     def worst(self) -> float:
         return self.rules.worst
+
+    @property
+    def variants(self) -> tuple["Living", ...]:
+        return tuple(map(Living, self.rules.variants))
 
     def tally(self, imperfection: Values) -> Tally:
         is_live = imperfection < unentangled(self.rules)

@@ -6,6 +6,7 @@ EMPTY does nothing.
 """
 
 from collections.abc import Callable
+from functools import partial, reduce
 
 import jax
 import jax.numpy as jnp
@@ -40,9 +41,25 @@ def squeeze(programs: Programs, width: int) -> Programs:
     return empty.at[jnp.arange(len(programs))[:, None], place].set(programs, mode="drop")
 
 
+def _in_each_variant(rules: Arithmetic, imperfection: Float[Array, "protocols points"]) -> Tally:
+    """Links as [protocols, variants × points]. A replay treats the variants as further points."""
+    tallies = [variant.tally(imperfection) for variant in rules.variants]
+    return jax.tree.map(lambda *parts: jnp.concatenate(parts, axis=1), *tallies)
+
+
+def _best_variant(rules: Arithmetic, tally: Tally) -> Tally:
+    """From [protocols, variants × points] to [protocols, points]."""
+
+    def better(one: Tally, other: Tally) -> Tally:
+        return jax.tree.map(partial(jnp.where, other[0] < one[0]), other, one)
+
+    parts = (jnp.split(value, len(rules.variants), axis=1) for value in tally)
+    return reduce(better, zip(*parts, strict=True))
+
+
 def empty_stack(rules: Arithmetic, depth: int, shape: tuple[int, int], dtype: np.dtype) -> Tally:
     """Room for `depth` states of [protocols, points]. Half a program's tokens is always enough."""
-    return rules.tally(jnp.zeros((depth * shape[0], shape[1]), dtype))
+    return rules.tally(jnp.zeros((depth * shape[0], len(rules.variants) * shape[1]), dtype))
 
 
 def _run(
@@ -50,7 +67,7 @@ def _run(
     stack: Tally,
     carried: tuple[Array, Tally],
     token: Int[Array, "protocols"],
-    pushed: Tally,
+    link: Float[Array, "protocols points"],
 ) -> tuple[Tally, tuple[Array, Tally]]:
     """One token of every program. The top of the stack is carried beside it, with its height."""
     (height, top), protocol = carried, jnp.arange(len(token), dtype=jnp.int32)
@@ -61,6 +78,7 @@ def _run(
         joined = jnp.where(kind == SWAP, series, parallel)
         return jnp.where(kind >= 0, new, jnp.where(kind == EMPTY, same, joined))
 
+    pushed = _in_each_variant(rules, link)
     options = pushed, rules.series(below, top), rules.parallel(below, top), top
     return stack, (height + (token >= 0) - (token < EMPTY), jax.tree.map(after, *options))
 
@@ -74,12 +92,12 @@ def _beginning(rules: Arithmetic, protocols: int, like: Array) -> tuple[Array, T
 def replay_on_grid(
     rules: Arithmetic,
     programs: Programs,
-    pushed: Callable[[Int[Array, "protocols"]], Tally],
+    pushed: Callable[[Int[Array, "protocols"]], Float[Array, "protocols points"]],
     stack: Tally,
 ) -> tuple[Tally, Tally]:
     """What each squeezed program reaches at each point, and the stack, for the next call to use.
 
-    `pushed(tokens)` gives the states that those stand for, as [protocols, points].
+    `pushed(tokens)` gives the imperfections of the links that those stand for.
     """
     tokens = programs.T
 
@@ -90,7 +108,7 @@ def replay_on_grid(
     longest = (programs != EMPTY).sum(axis=1, dtype=jnp.int32).max()
     start = stack, _beginning(rules, len(programs), stack[0])
     stack, (_, top) = repeat("replay", longest, turn, start)
-    return top, stack
+    return _best_variant(rules, top), stack
 
 
 def replayed_weight(
@@ -99,8 +117,8 @@ def replayed_weight(
     """The weight that squeezed programs truly reach, from the weights of their links."""
     stack = empty_stack(rules, programs.shape[1] // 2 + 1, (len(programs), 1), weight.dtype)
 
-    def pushed(link: Array) -> Tally:
-        return rules.tally(rules.imperfection(pick(weight, link))[:, None])
+    def pushed(link: Array) -> Array:
+        return rules.imperfection(pick(weight, link))[:, None]
 
     return rules.weight(replay_on_grid(rules, programs, pushed, stack)[0][0][:, 0])
 
@@ -123,7 +141,7 @@ def replay(
     stack = empty_stack(rules, depth or len(tokens) // 2 + 1, shape, links.dtype)
 
     def turn(carry: tuple, inputs: tuple[Array, Array]) -> tuple[tuple, None]:
-        return varying(_run(rules, carry[0], carry[1], inputs[0], rules.tally(inputs[1]))), None
+        return varying(_run(rules, carry[0], carry[1], *inputs)), None
 
-    start = varying((stack, _beginning(rules, len(programs), links)))
-    return lax.scan(turn, start, (tokens, pushed))[0][1][1]
+    start = varying((stack, _beginning(rules, len(programs), stack[0])))
+    return _best_variant(rules, lax.scan(turn, start, (tokens, pushed))[0][1][1])

@@ -83,6 +83,10 @@ class Pure:
     def goal_weight(self) -> Values:
         return weight(jnp.asarray(self.goal)) * (1 - GOAL_MARGIN)
 
+    @property
+    def variants(self) -> tuple["Pure"]:
+        return (self,)
+
     def tally(self, imperfection: Values) -> Tally:
         return (imperfection,)
 

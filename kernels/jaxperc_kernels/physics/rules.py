@@ -27,6 +27,13 @@ class Arithmetic(Protocol):
     def worst(self) -> float:
         """The link value of an unentangled one, which is *dead*."""
 
+    @property
+    def variants(self) -> "tuple[Arithmetic, ...]":
+        """The same rules for each way to prepare the links. A protocol reaches the best of them.
+
+        They differ in `tally` alone.
+        """
+
     def tally(self, imperfection: Values) -> Tally:
         """A link, before any operation."""
 

@@ -55,6 +55,10 @@ class Werner:
     def goal_weight(self) -> Values:
         return self.weight(jnp.asarray(self.goal)) * (1 - GOAL_MARGIN)
 
+    @property
+    def variants(self) -> tuple["Werner", ...]:
+        return (self,)
+
     def swap(self, a: Values, b: Values) -> Values:
         ideal = a + b - 4 / 3 * a * b
         return ideal + self._swap_loss * (0.75 - ideal)

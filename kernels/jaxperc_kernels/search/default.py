@@ -74,8 +74,6 @@ class Tables(NamedTuple):
     """None for a network that is far from series-parallel."""
     richness: Float[Array, ""]
     effort: Effort
-    with_programs: Bool[Array, ""]
-    """False spares a search that has room for programs the work of keeping them."""
 
 
 def _mean_link(problem: Problem) -> Float[Array, "networks points"]:
@@ -117,13 +115,18 @@ class Growing(Solver):
     """Whether a point that is left with no protocol must be given one of its own."""
     all_live: bool = False
     """Whether the links of every protocol that it finds live wherever any link does."""
+    variants: int = 1
+    """How many the rules have. Replay takes room for each."""
+
+    @property
+    def rows(self) -> int:
+        """Room for the links and blocks of a protocol."""
+        return self.mending.shape.rows if self.mending else self.shape.rows
 
     @property
     def tokens(self) -> int:
         """The width of the programs that it holds while it searches."""
-        if self.mending:
-            return 2 * self.mending.shape.rows
-        return 2 * self.shape.rows * self.keeps_programs
+        return 2 * self.rows if self.mending or self.keeps_programs else 0
 
     def task_bytes(self, points: int, links: int) -> int:
         sample = 5 * links + 8 * self.shape.rows + 4 * self.tokens + 512
@@ -140,7 +143,8 @@ class Growing(Solver):
         return super().all_bytes(block, points, links) + rest + stack * self._stack_bytes(points)
 
     def _stack_bytes(self, points: int) -> int:
-        return (max(self.tokens // 2, self.shape.rows) + 16) * points * (8 * self.tally_size + 4)
+        state = self.variants * (8 * self.tally_size + 4)
+        return (max(self.tokens // 2, self.shape.rows) + 16) * points * state
 
     def replays(self, lanes: int, points: int) -> int:
         """How many protocols to replay at a time."""
@@ -163,8 +167,11 @@ class Growing(Solver):
 
         size = max(self.block(points, links), tables.graph.windows)
         found = in_blocks(solve, problem, size, self.tokens * self.keeps_programs)
+        if not self.links_die:
+            return found
+        limited = problem.tasks._replace(most_links=problem.tasks.most_links.clip(max=self.rows))
         lanes = self.fitted_lanes(problem.shape[0])
-        return filled(tables.graph, problem, found, lanes) if self.links_die else found
+        return filled(tables.graph, problem._replace(tasks=limited), found, lanes)
 
     def _lanes(self, tables: Tables, problem: Problem) -> int:
         """Where growth has as many as mending, XLA compiles most of their step once."""
@@ -175,11 +182,8 @@ class Growing(Solver):
 
     def _scorer(self, tables: Tables, values: Values, problem: Problem) -> GridScorer:
         size = self.replays(self._lanes(tables, problem), problem.shape[1])
-        with_programs = tables.with_programs | (self.mending is not None)
         live = values.any_live if self.all_live else None
-        return GridScorer(
-            problem, tables.graph, values.by_link, size, self.tokens, with_programs, live
-        )
+        return GridScorer(problem, tables.graph, values.by_link, size, self.tokens, live)
 
     def grown(self, tables: Tables, values: Values, problem: Problem) -> Found:
         """The best of all rounds of growth, with programs of table entries."""
@@ -226,14 +230,8 @@ class Growing(Solver):
             found = repeat("stages", stages, stage, found)
         count = problem.shape[0]
         window = jnp.arange(count, dtype=jnp.int32) // (count // tables.graph.windows)
-        return found._replace(
-            programs=repeat(
-                "name",
-                tables.with_programs.astype(jnp.int32),
-                lambda _, programs: named(tables.names, programs, window),
-                found.programs[..., : self.tokens * self.keeps_programs],
-            )
-        )
+        kept = found.programs[..., : self.tokens * self.keeps_programs]
+        return found._replace(programs=named(tables.names, kept, window))
 
     def _stage(
         self,

@@ -121,7 +121,6 @@ def filled(graph: Graph, problem: Problem, found: Found, lanes: int) -> Found:
 
     def batch(routes: Index, flat: tuple) -> tuple:
         tasks = take(problem.tasks, routes // points)
-        tasks = tasks._replace(most_links=tasks.most_links.clip(max=(kept or tokens) // 2))
         row, empty = (
             tasks.network * points + routes % points,
             jnp.full((lanes, tokens), EMPTY, jnp.int32),

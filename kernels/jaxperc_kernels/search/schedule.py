@@ -140,7 +140,7 @@ def draw(
     tasks, blind = aims.tasks, turn.first == 0
     wanted = jnp.where(
         blind,
-        _shares((standing.quality + 0.002) ** tuning.BLIND_POWER),
+        _shares((standing.quality > 0) * (standing.quality + 0.002) ** tuning.BLIND_POWER),
         need(standing, tasks.distance, turn.imperfect_share),
     )
     size = jnp.maximum(turn.size, 1)[:, None]

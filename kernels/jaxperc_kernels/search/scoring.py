@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxperc_kernels.batching.lanes import Index, look_up, rows
-from jaxperc_kernels.batching.loops import in_batches, repeat, single, store, take
+from jaxperc_kernels.batching.loops import in_batches, single, store, take
 from jaxperc_kernels.batching.shortest import Graph
 from jaxperc_kernels.physics.living import Living
 from jaxperc_kernels.physics.protocol import (
@@ -19,7 +19,7 @@ from jaxperc_kernels.physics.protocol import (
     empty_stack,
     replay_on_grid,
 )
-from jaxperc_kernels.physics.rules import Arithmetic, Tally, unentangled
+from jaxperc_kernels.physics.rules import unentangled
 from jaxperc_kernels.search.problem import NO_LIMIT, Found, Problem
 
 TIE = 1e-14
@@ -27,11 +27,9 @@ TIE = 1e-14
 FLOAT32_TIE = 6e-8
 
 
-def _links(
-    rules: Arithmetic, table: Float[Array, "links points"], first: Index
-) -> Callable[[Index], Tally]:
+def _links(table: Float[Array, "links points"], first: Index) -> Callable[[Index], Array]:
     """The table may stack several networks: a program's link 0 is in its row `first`."""
-    return lambda token: rules.tally(look_up(table, first + token))
+    return lambda token: look_up(table, first + token)
 
 
 def at_own_points(
@@ -46,13 +44,13 @@ def at_own_points(
         first_link = jnp.arange(len(row), dtype=jnp.int32) * links
     rules = Living(problem.rules)
     stack = empty_stack(rules, programs.shape[1] // 2 + 1, (len(row), 1), table.dtype)
-    tally, _ = replay_on_grid(rules, programs, _links(rules, table, first_link), stack)
+    tally, _ = replay_on_grid(rules, programs, _links(table, first_link), stack)
     tally, used = rules.outcome(tuple(value[:, 0] for value in tally))
     programs = jnp.where(used[:, None] > 0, programs, EMPTY)
     return Found(tally, used, programs if keep else programs[:, :0], jnp.zeros_like(row))
 
 
-def keep_best(problem: Problem, found: Found, offers: Found, with_programs: Array) -> Found:
+def keep_best(problem: Problem, found: Found, offers: Found) -> Found:
     """Let each task's offers take the points that they win.
 
     The offers' tallies and links are [tasks, offers, points]. Their programs may lack the points.
@@ -74,7 +72,7 @@ def keep_best(problem: Problem, found: Found, offers: Found, with_programs: Arra
         new = jnp.take_along_axis(offered, winner[:, None], axis=1, mode="clip")[:, 0]
         return jnp.where(winner < 0, held, new)
 
-    def take_over(_: Array, held: Array) -> Array:
+    def take_over(held: Array) -> Array:
         place = (
             winner
             if offers.programs.ndim == 3
@@ -86,11 +84,10 @@ def keep_best(problem: Problem, found: Found, offers: Found, with_programs: Arra
         new = jnp.take_along_axis(programs, place[..., None], axis=1, mode="clip")
         return jnp.where(winner[..., None] < 0, held, new)
 
-    programs = repeat("keep", with_programs.astype(jnp.int32), take_over, found.programs)
     return Found(
         jax.tree.map(chosen, found.tally, offers.tally),
         fewest[:, 0],
-        programs,
+        take_over(found.programs),
         found.cut_short + offers.cut_short,
     )
 
@@ -113,7 +110,6 @@ class GridScorer:
     """How many to replay at a time."""
     tokens: int
     """The width of the programs that are kept, or zero."""
-    with_programs: Bool[Array, ""]
     live: Bool[Array, "networks points"] | None
     """Where all links live or die together, whether they live. Replay is then twice as fast."""
 
@@ -135,9 +131,7 @@ class GridScorer:
             programs = programs_of(items)
             first_link = take(tasks.network, items // each) * imperfection.shape[2]
             plain = named(self.graph.link, programs, items // (len(links) // self.graph.windows))
-            tally, stack = replay_on_grid(
-                rules, plain, _links(rules, self.by_link, first_link), stack
-            )
+            tally, stack = replay_on_grid(rules, plain, _links(self.by_link, first_link), stack)
             room = (0, 0), (0, max(self.tokens - programs.shape[1], 0))
             kept = jnp.pad(programs, room, constant_values=EMPTY)[:, : self.tokens]
             return stack, *store(results, items, [tally, kept])
@@ -158,4 +152,4 @@ class GridScorer:
         )
         cut_short = offers.cut_short.sum(axis=1, dtype=jnp.int32)
         offers = offers._replace(cut_short=cut_short)
-        return keep_best(self.problem, found, offers, self.with_programs)
+        return keep_best(self.problem, found, offers)

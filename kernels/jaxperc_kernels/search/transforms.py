@@ -18,10 +18,13 @@ from jaxperc_kernels.batching.shortest import Graph, hop_distances
 from jaxperc_kernels.physics.living import Living
 from jaxperc_kernels.physics.protocol import replay
 from jaxperc_kernels.physics.rules import Rules
+from jaxperc_kernels.search.invariants import are_possible
 from jaxperc_kernels.search.problem import Found, Problem, Solver, Tasks, with_room
 
 Search = Callable[[Array, Array, Tasks], Found]
 """A function of a problem's imperfections, the seeds of its networks, and its tasks."""
+IMPOSSIBLE = -1
+"""Stands for the links of a result that breaks an invariant, since traced code cannot raise."""
 
 
 def foldable(search: Search) -> Search:
@@ -67,6 +70,7 @@ def searcher(
     rules: Rules,
     solver: Solver,
     links: int,
+    counts_links: bool,
 ) -> Search:
     """A search that first finds each task's distance, and with it the limit on its links."""
 
@@ -79,7 +83,9 @@ def searcher(
         )
         distance = jnp.where(tasks.distance > 0, distance, 0)
         tasks = tasks._replace(distance=distance, most_links=take(jnp.asarray(limits), distance))
-        return solver(own_tables, with_room(Problem(rules, values, seeds, tasks), links))
+        found = solver(own_tables, with_room(Problem(rules, values, seeds, tasks), links))
+        possible = are_possible(rules, tasks, found, values.shape[2] if counts_links else None)
+        return found._replace(links=jnp.where(possible, found.links, IMPOSSIBLE))
 
     return foldable(search)
 

@@ -3,6 +3,7 @@
 import json
 import math
 import shutil
+from itertools import permutations
 
 import jax
 import jax.numpy as jnp
@@ -68,6 +69,43 @@ def test_bit_flips_alone_have_a_closed_form_and_a_key(tmp_path):
     assert (tmp_path / "bell.png").exists()
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("method", ["exact", "paths", pytest.param("grow", marks=pytest.mark.slow)])
+def test_the_order_of_the_shares_changes_nothing(method, seed):
+    graph, options = small_case(seed)
+    routes = [
+        jaxperc.route(graph, 0, 1, method=method, **options | {"error_ratio": order})
+        for order in permutations((7, 2, 0.3))
+    ]
+    outcomes = np.array([(r.fidelity, r.links, r.key_fraction, r.key_per_pair) for r in routes])
+    assert np.ptp(outcomes, axis=0).max() < 1e-12
+    for route in routes:
+        assert carried_out(route.to_dict())[0] == pytest.approx(route.fidelity, abs=1e-10)
+        replayed = jaxperc.replay(route.protocol, route.link_values)
+        assert float(replayed) == pytest.approx(route.fidelity, abs=1e-6)
+
+
+def test_links_are_rotated_only_where_that_gains():
+    options = {"model": "bell", "fidelity": 0.8, "copies": 3, "method": "exact"}
+    plain, rotated = (
+        jaxperc.route("chain:2", 0, 1, error_ratio=r, **options) for r in ("1:0:0", "0:0:1")
+    )
+    assert plain.fidelity == rotated.fidelity == pytest.approx(0.8**3 / (0.8**3 + 0.2**3))
+    assert "rotated" not in str(plain)
+    assert rotated.steps[0].rotations[0] in ("Z↔Y", "X↔Y")
+    assert rotated.consumed[0].weights == pytest.approx((0.8, 0, 0, 0.2))
+    assert "↔Y), spending" in str(rotated)
+
+
+def test_the_best_rotation_depends_on_what_follows():
+    """One purification should leave the rarest error unseen, and two in a row the middling one."""
+    options = {"model": "bell", "fidelity": 0.95, "error_ratio": "10:1:0.5", "method": "exact"}
+    two, four = (jaxperc.route("chain:2", 0, 1, copies=count, **options) for count in (2, 4))
+    assert two.steps[0].rotations == (None, None)
+    assert four.steps[0].rotations[0] is not None
+    assert 1 - four.fidelity < 6e-4
+
+
 def test_werner_states_give_no_key_beyond_11_percent_of_errors():
     low, high = (jaxperc.route("chain:2", 0, 1, fidelity=f, method="exact") for f in (0.834, 0.836))
     assert low.key_fraction == 0 < high.key_fraction < 0.01
@@ -99,10 +137,11 @@ def test_a_stored_run_opens_and_is_extended(tmp_path):
     folder = shutil.copytree(FIXTURES / "format-3", tmp_path / "run")
     stored = jaxperc.load(folder)
     assert (stored.attrs["model"], stored.attrs["format_version"]) == ("bell", 3)
-    longer = jaxperc.sweep("square:3", folder, realizations=3, **STORED)
+    with pytest.warns(UserWarning, match="mixes the results"):
+        longer = jaxperc.sweep("square:3", folder, realizations=3, **STORED)
     fresh = jaxperc.sweep("square:3", realizations=3, **STORED)
     assert np.array_equal(longer["fidelity"][:, :2], stored["fidelity"])
-    assert np.allclose(longer["fidelity"], fresh["fidelity"], atol=1e-12)
+    assert np.allclose(longer["fidelity"][:, 2], fresh["fidelity"][:, 2], atol=1e-12)
     with pytest.raises(InputError, match="--error-ratio is"):
         jaxperc.sweep("square:3", folder, realizations=3, **STORED | {"error_ratio": "1:1:1"})
 

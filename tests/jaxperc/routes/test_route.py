@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import subprocess
 import sys
@@ -161,3 +162,37 @@ def test_replay_under_jit_vmap_and_grad_is_finite_at_the_edges():
         (jaxperc.distill, (0.5, 1.0)),
     ):
         assert np.isfinite(jax.grad(function, (0, 1))(*point)).all()
+
+
+def test_answers_can_be_built_by_position():
+    values = np.array([0.6])
+    route = jaxperc.Route("a", "b", 1, 0.6, 1, 0.8, True, "grow", 8, 0, values, None, [], [])
+    assert (route.entanglement, route.to_dict()["connectivity"]) == (0.8, 0.8)
+    assert dataclasses.replace(route, schmidt=0.5).entanglement == 1
+    with pytest.raises(jaxperc.InputError, match="no network"):
+        route.plot()
+
+    protocol = jaxperc.Protocol((0,), 1)
+    arguments = (
+        "a",
+        "b",
+        1,
+        False,
+        "grow",
+        8,
+        0,
+        0.9,
+        0.01,
+        0.0,
+        values,
+        0.95,
+        1,
+        1.0,
+        1.0,
+        protocol,
+    )
+    noisy = jaxperc.WernerRoute(*arguments)
+    assert (noisy.reached, noisy.model, noisy.to_dict()["gate_error"]) == (True, "werner", 0.01)
+    assert noisy.key_fraction == pytest.approx(0.5783, abs=1e-4)
+    assert "Fidelity F = 0.95" in str(noisy)
+    assert not dataclasses.replace(noisy, target_fidelity=0.99).reached

@@ -1,4 +1,5 @@
 import os
+import shutil
 import stat
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import jax
 import numpy as np
 import pytest
 
+from examples import cli
 from jaxperc.runtime import cache, identity, kernel
 
 
@@ -60,6 +62,31 @@ def test_another_machine_or_version_compiles_its_own(compilations, monkeypatch, 
 def test_no_cache(compilations, monkeypatch, place):
     monkeypatch.setenv(cache.VARIABLE, place)
     assert [compilations(), compilations()] == [True, True]
+
+
+def test_a_kept_kernel_that_fails_costs_only_time(compilations, monkeypatch):
+    def broken(*_):
+        raise jax.errors.JaxRuntimeError("NOT_FOUND: Function multiply_fusion not found")
+
+    compilations()
+    with monkeypatch.context() as patch:
+        patch.setattr(cache.serialize_executable, "deserialize_and_load", lambda *_: broken)
+        assert compilations()
+    assert not compilations()
+
+
+def test_jaxs_own_cache_does_not_spoil_ours(tmp_path):
+    settings = {
+        cache.VARIABLE: str(tmp_path / "ours"),
+        "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "jax"),
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+    }
+    route = "route", "chain:3", 0, 2, "--lambda=0.6", "--method=paths"
+    first = cli(*route, env=os.environ | settings)
+    shutil.rmtree(tmp_path / "ours")
+    second, third = (cli(*route, env=os.environ | settings) for _ in range(2))
+    assert "E = 0.72" in first.stdout == second.stdout == third.stdout
+    assert "Compiling" not in third.stderr
 
 
 def ordered(x):

@@ -131,9 +131,10 @@ print(jaxperc.sweep("chain:3", lambdas=0.6, method="exact", progress=False).enta
 
 
 def test_an_interrupt_ends_an_enumeration_in_python_too():
-    code = (
-        "import jaxperc; jaxperc.sweep('chain:5', copies=4, method='exact', lambdas='0.6:0.9:999')"
-    )
+    # A job in the background inherits the signal ignored.
+    code = """import signal, jaxperc
+signal.signal(signal.SIGINT, signal.default_int_handler)
+jaxperc.sweep('chain:5', copies=4, method='exact', lambdas='0.6:0.9:999')"""
     with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE, text=True) as run:
         try:
             run.stderr.readline()

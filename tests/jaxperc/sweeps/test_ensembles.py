@@ -148,7 +148,8 @@ def test_a_run_of_format_2_is_extended(tmp_path):
     options = stored["settings"] | {"realizations": stored["realizations"] + 1}
     options["fidelities"] = options.pop("lambdas")
     name, _, copies = stored["network"]["name"].partition(" ×")
-    after = sweep(name, folder, copies=int(copies or 1), **options)
+    with pytest.warns(UserWarning, match="mixes the results"):
+        after = sweep(name, folder, copies=int(copies or 1), **options)
     assert after["fidelity"][:, :-1].equals(before["fidelity"])
 
 

@@ -195,10 +195,11 @@ def test_an_unfinished_run_of_format_1_resumes(tmp_path, monkeypatch):
     for lost in (tmp_path / "results.nc", chunks(tmp_path)[1]):
         lost.unlink()
     settings = {key: value for key, value in stored["settings"].items() if value is not None}
-    after = jaxperc.sweep(
-        stored["network"]["name"], tmp_path, realizations=stored["realizations"], **settings
-    )
-    assert (after.attrs["format_version"], after.attrs["partial"]) == (3, 0)
+    with pytest.warns(UserWarning, match="mixes the results"):
+        after = jaxperc.sweep(
+            stored["network"]["name"], tmp_path, realizations=stored["realizations"], **settings
+        )
+    assert (after.attrs["format_version"], after.attrs["partial"]) == (4, 0)
     # The seed gives the same networks and pairs, and on so small a network the same protocols.
     assert np.allclose(after["entanglement"], before["entanglement"], atol=2e-3, equal_nan=True)
 

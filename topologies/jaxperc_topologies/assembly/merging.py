@@ -77,4 +77,4 @@ def with_sides(network: Network, layer: np.ndarray) -> Network:
     outward = 0.3 * (right - left)
     left -= outward
     right += outward
-    return result
+    return replace(result, has_sides=True)

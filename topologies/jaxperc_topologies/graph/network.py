@@ -39,6 +39,8 @@ class Network:
     """Or "werner", if the values are fidelities."""
     redraw: "Callable[[int], Network] | None" = None
     """For a random family: another graph of it, from a seed."""
+    has_sides: bool = False
+    """Whether it is a lattice with each of two opposite sides merged into one node."""
 
     @property
     def quantity(self) -> str:

@@ -133,10 +133,12 @@ def _capped(hope: Numbers, tree: Tree, free: Array, ends: Array, laid: Mask) -> 
     ends, most = apart(
         (jnp.where(laid[None], ends, NONE), tuning.FREE_LINK_HOPE * pick(apart(free), ends))
     )
+    capped = hope
     for node, neighbour in ((tree.tail, tree.before), (tree.head, tree.after)):
         own = jnp.where(node == ends[:1], most[:1], jnp.where(node == ends[1:], most[1:], 1))
-        hope = lesser(hope, jnp.where(neighbour == NONE, own, own + tuning.NEIGHBOUR_HOPE))
-    return hope
+        capped = lesser(capped, jnp.where(neighbour == NONE, own, own + tuning.NEIGHBOUR_HOPE))
+    # The spare rows still hold the nodes of the lane's last job.
+    return jnp.where(in_use(tree), capped, hope)
 
 
 @partial(jax.jit, static_argnames="shape")

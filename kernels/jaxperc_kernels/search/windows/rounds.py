@@ -27,6 +27,7 @@ from jaxperc_kernels.search.windows import choosing, cutting, strands, stretches
 from jaxperc_kernels.search.windows.atlas import Atlas
 from jaxperc_kernels.search.windows.choosing import Stints
 from jaxperc_kernels.search.windows.cutting import SOURCE, TARGET, Frame
+from jaxperc_kernels.search.windows.detours import with_detours
 from jaxperc_kernels.search.windows.search import InWindows, Windows, windows_first, with_skipped
 from jaxperc_kernels.search.windows.strands import Strands, Tables
 from jaxperc_kernels.search.windows.stretches import Stretches, at
@@ -149,7 +150,7 @@ def join_windows(problem: Problem, state: Strands, cut: Cut, found: Found) -> St
     cut_short = found.cut_short.reshape(count, -1).sum(axis=1, dtype=jnp.int32)
     return state._replace(
         number=state.number + 1,
-        found=keep_best(problem, state.found, offer._replace(cut_short=cut_short), jnp.array(True)),
+        found=keep_best(problem, state.found, offer._replace(cut_short=cut_short)),
         going=state.number < (state.rounds * (state.tasks.distance > 0)).max(),
     )
 
@@ -157,11 +158,13 @@ def join_windows(problem: Problem, state: Strands, cut: Cut, found: Found) -> St
 @dataclass(frozen=True)
 class Windowed(InWindows):
     sizes: Sizes
+    links_die: bool
 
     def task_bytes(self, points: int, links: int) -> int:
         frame, strands, slots, tokens, window_tokens = self.sizes
         window = points * (24 * frame.links + 16 * window_tokens) + 256 * frame.links
-        return strands * (slots * window + tokens * (96 * points + 96) + 32 * links)
+        token = (64 + 32 * self.inner.variants) * points + 96
+        return strands * (slots * window + tokens * token + 32 * links)
 
     def _block(self, tasks: int, points: int, links: int) -> int:
         """How many tasks to search at a time."""
@@ -190,6 +193,8 @@ class Windowed(InWindows):
 
             state = stage.call(strands.begin, tables, own, each=sizes.strands, tokens=sizes.tokens)
             state = turn(state, on_grid=True) if points > 1 else state
+            if self.links_die:
+                state = stage.call(with_detours, tables, own, state)
             state = stage.while_loop("rounds", lambda state: state.going, turn, state)
             return stage.call(strands.best, own, state, tokens=tokens)
 

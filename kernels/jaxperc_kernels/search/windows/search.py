@@ -43,7 +43,7 @@ def search_windows(
 ) -> Found:
     graph, names = jax.tree.map(lambda table: jnp.moveaxis(table, 0, -1), windows[:2])
     tasks = windows.tasks._replace(network=jnp.arange(graph.windows, dtype=jnp.int32))
-    tables = Tables(graph, names, None, None, richness, effort, jnp.array(True))
+    tables = Tables(graph, names, None, None, richness, effort)
     return solver(tables, Problem(rules, windows.imperfection, tasks.seed, tasks, windows.briefs))
 
 

@@ -110,7 +110,7 @@ def offered(problem: Problem, programs: Int[Array, "strands versions tokens"]) -
     values = values_of(problem, network, points, flat >> 1).reshape(flat.size, -1)
     place = jnp.where(flat >= 0, rows(flat.size).reshape(flat.shape), flat)
     stack = empty_stack(rules, tokens // 2 + 1, (len(flat), points.shape[1]), values.dtype)
-    tally = replay_on_grid(rules, place, lambda token: rules.tally(take(values, token)), stack)[0]
+    tally = replay_on_grid(rules, place, partial(take, values), stack)[0]
     programs = programs if versions == 1 else programs[:, None]
     outcome = rules.outcome(tuple(value.reshape(count, 1, -1) for value in tally))
     return Found(*outcome, programs, jnp.zeros(count, jnp.int32))
@@ -160,7 +160,7 @@ def begin(tables: Tables, problem: Problem, *, each: int, tokens: int) -> Strand
         reduced = reductions(tables.skeleton, only, tokens, tuning.DROP_TRIALS * count)
         start = jnp.where(reduced[:, :1] != EMPTY, reduced, start)
     offer = offered(problem, bare[:, None])
-    found = keep_best(problem, nothing_found(problem, tokens), offer, jnp.array(True))
+    found = keep_best(problem, nothing_found(problem, tokens), offer)
     return Strands(jnp.int32(0), rounds, tasks, found, start, jnp.array(True))
 
 
@@ -236,7 +236,7 @@ def best(problem: Problem, strands: Strands, *, tokens: int) -> Found:
         lambda x: x.reshape(problem.shape[0], len(x) // problem.shape[0], *x.shape[1:]), found
     )
     offers = offers._replace(cut_short=offers.cut_short.sum(axis=1, dtype=jnp.int32))
-    found = keep_best(problem, nothing_found(problem, tokens), offers, jnp.array(True))
+    found = keep_best(problem, nothing_found(problem, tokens), offers)
     return found._replace(
         programs=jnp.where(found.programs >= 0, found.programs >> 1, found.programs)
     )

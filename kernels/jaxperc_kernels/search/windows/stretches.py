@@ -182,8 +182,13 @@ def _tied(new: Int[Array, "... tokens"], is_tied: Array) -> Int[Array, "... toke
 def spliced(
     programs: Programs, some: Stretches, new: Int[Array, "programs stretches versions new_tokens"]
 ) -> Int[Array, "programs versions tokens"]:
-    """Each version of the programs, with its own new stretches. What finds no room is lost."""
+    """Each version of the programs, with its own new stretches.
+
+    A stretch whose new one is empty stays, and so does a program that would outgrow its room.
+    """
     (count, tokens), exists = programs.shape, some.last >= some.first
+    old = taken_out(programs, some, new.shape[3])[:, :, None]
+    new = jnp.where(new[..., :1] == EMPTY, old, new)
     new = jnp.where(exists[..., None, None], _tied(new, some.is_tied[..., None, None]), EMPTY)
     kept = ~covered(some, tokens) & (programs != EMPTY)
     program, version = rows(count)[..., None], rows(new.shape[2]).T[None]
@@ -194,10 +199,12 @@ def spliced(
     own_place = (
         place[program, version, some.first[..., None]][..., None] + rows(new.shape[3]).T[None, None]
     )
-    return (
+    joined = (
         jnp.full(room.shape, EMPTY, jnp.int32)
         .at[program, version.swapaxes(1, 2), jnp.where(kept[:, None], place, tokens)]
         .set(programs[:, None], mode="drop")
         .at[program[..., None], version[..., None], jnp.where(new != EMPTY, own_place, tokens)]
         .set(new, mode="drop")
     )
+    fits = place[..., -1:] + room[..., -1:] <= tokens
+    return jnp.where(fits, joined, programs[:, None])

@@ -26,6 +26,7 @@ from jaxperc_kernels.physics.protocol import DISTILL, EMPTY, SWAP, Programs
 from jaxperc_kernels.physics.pure import imperfection
 from jaxperc_kernels.physics.rules import MAX_WEIGHT
 from jaxperc_kernels.search import tuning
+from jaxperc_kernels.search.problem import Tasks
 from jaxperc_kernels.search.windows.atlas import Arcs, Atlas, Spread, spread
 
 UNIT = 32
@@ -72,7 +73,7 @@ class _Tracing(NamedTuple):
 
 
 def _path(
-    atlas: Atlas, reached: Spread, routes: Routes, going: Mask, room: int
+    atlas: Atlas, reached: Spread, routes: Routes | Tasks, going: Mask, room: int
 ) -> tuple[Arcs, Index]:
     """The arcs from the source on, where distances have spread from the target."""
 
@@ -86,6 +87,26 @@ def _path(
     )
     start = _Tracing(first, jnp.full((room, len(first)), NONE, jnp.int32), 0 * first)
     return while_loop("trace", lambda state: (state.node != routes.target).any(), hop, start)[1:]
+
+
+def fewest_links(
+    atlas: Atlas, weight: Weigh, tasks: Tasks, going: Mask, tokens: int
+) -> tuple[Programs, Index]:
+    """A path of the fewest live links, and its length: zero if there is none.
+
+    The program of a path that is longer than the task allows is left empty.
+    """
+
+    def hop(arc: Arcs) -> Array:
+        return jnp.where(weight(arc >> 1) < MAX_WEIGHT, 1, FAR)
+
+    origin = jnp.where(going, tasks.target, NONE)[None]
+    reached = spread(atlas, hop, origin, tasks.source, 0 * tasks.seed + FAR - 1)
+    arcs, length = _path(atlas, reached, tasks, going, tokens // 2)
+    place = rows(tokens)
+    program = jnp.where((place > 0) & (place % 2 == 0), SWAP, look_up(arcs, (place[:, 0] + 1) // 2))
+    is_token = (place < 2 * length[None] - 1) & (length <= tasks.most_links)[None]
+    return jnp.where(is_token, program, EMPTY).T, length
 
 
 def _with_path(bundle: Bundle, arcs: Arcs, length: Index, go: Mask) -> Bundle:

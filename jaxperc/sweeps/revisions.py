@@ -1,0 +1,36 @@
+"""Which search made each chunk, so that no mean mixes two of them in silence."""
+
+from collections.abc import Iterable
+
+from jaxperc.sweeps.settings import Settings
+
+
+class MixedRunWarning(UserWarning):
+    """A run holds results that different versions of jaxperc would not compute alike."""
+
+
+def search_of(settings: Settings) -> str:
+    """The method, and the number of the last revision that changed what such a sweep gives.
+
+    A change that alters any sweep's numbers, beyond rounding, must give it a new number here.
+    """
+    is_revised = (
+        settings.method == "grow"
+        or len(settings.link_model.variants) > 1
+        or (settings.redraw and settings.disorder == "clipped")
+    )
+    return named(settings, 4 if is_revised else 3)
+
+
+def named(settings: Settings, revision: int) -> str:
+    return f"{settings.method} {revision}"
+
+
+def mixture(searches: Iterable[str]) -> list[str]:
+    """A note, if there are several."""
+    if len(distinct := sorted(set(searches))) < 2:
+        return []
+    return [
+        "This run mixes the results of an older and a newer revision of the search or its "
+        f"disorder ({', '.join(distinct)}). For one throughout, run it again in a new folder."
+    ]

@@ -1,0 +1,45 @@
+"""Results of which a user has selected a part, as by `results.sel(distance=[7])`.
+
+xarray leaves the stored means as they were, so they would still be over what was left out.
+"""
+
+import numpy as np
+import xarray as xr
+
+from jaxperc.sweeps import statistics
+from jaxperc_topologies.graph.errors import InputError
+
+KINDS = ("pair", "pairs", "distance")
+"""In this order, since named pairs have a distance too."""
+
+
+def _with_all_dimensions(results: xr.Dataset) -> xr.Dataset:
+    """Selecting one value takes its dimension away, and this puts it back."""
+    names = statistics.measures_of(results)
+    kind = next((name for name in KINDS if name in results.coords), KINDS[-1])
+    each = ("sigma", "realization", names.axis, kind)
+    if missing := [name for name in each if name not in results.coords]:
+        raise InputError(f"These results have lost their {missing[0]}. Select with drop=False.")
+    dimensions: dict[str, tuple[str, ...]] = {"routes": each, "pairs_at_distance": (kind,)}
+    for name in ("joined", names.share, *names.means):
+        means = ("sigma", names.axis, kind)
+        dimensions |= {name: each, f"{name}_mean": means, f"{name}_sem": means}
+    restored = {
+        name: results[name].variable.set_dims(own)
+        for name, own in dimensions.items()
+        if name in results
+    }
+    labels = {name: np.atleast_1d(results[name].values) for name in each}
+    marks = {name: results[name].variable for name in ("threshold", "strategy") if name in results}
+    return xr.Dataset(restored | marks, labels, results.attrs)
+
+
+def as_selected(results: xr.Dataset) -> xr.Dataset:
+    """What figures and tables need, with every mean over just what the results still hold."""
+    if "routes" not in results:
+        raise InputError("These results lack `routes`. Select values, and keep the variables.")
+    own, facts = _with_all_dimensions(results), results.attrs
+    every = np.arange(0, facts["realizations"], facts.get("batch", 1))
+    if not np.array_equal(own["realization"], every):
+        own = statistics.with_own_means(own)
+    return statistics.with_all_pairs(own)

@@ -1,0 +1,94 @@
+"""Impossible results and protocols are refused, whoever made them."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxperc
+from jaxperc import InputError, Protocol
+from jaxperc.engine.checking import SearchFault
+from jaxperc_kernels.physics.protocol import DISTILL, EMPTY, SWAP
+from jaxperc_kernels.search import paths
+
+FAULTS = {
+    "too few links": lambda found: found._replace(links=found.links.clip(max=1)),
+    "entanglement from no links": lambda found: found._replace(links=0 * found.links),
+    "not a number": lambda found: found._replace(tally=(np.asarray(found.tally[0]) * np.nan,)),
+    "a value that is too good": lambda found: found._replace(
+        tally=(np.asarray(found.tally[0]) * 0.999,)
+    ),
+    "a wrong count": lambda found: found._replace(links=found.links + (found.links > 0)),
+    "a gap": lambda found: found._replace(
+        programs=np.where(np.arange(found.programs.shape[2]) < 3, found.programs, EMPTY)
+    ),
+    "one link twice": lambda found: found._replace(programs=np.minimum(found.programs, 0)),
+}
+CALLS = {
+    "sweep": lambda: jaxperc.sweep(
+        "chain:5", lambdas="0.6,0.7", distances=3, method="paths", progress=False
+    ),
+    "route": lambda: jaxperc.route("chain:5", 0, 3, lambda_=0.6, method="paths"),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("call", CALLS)
+def test_a_faulty_search_is_a_loud_error(monkeypatch, call, fault):
+    sound = paths.Paths.staged
+    monkeypatch.setattr(paths.Paths, "staged", lambda *arguments: FAULTS[fault](sound(*arguments)))
+    with pytest.raises(SearchFault, match=r"impossible result.*Please report it"):
+        CALLS[call]()
+
+
+def test_the_engine_raises_or_while_tracing_gives_nan(monkeypatch):
+    sound = paths.Paths.__call__
+    monkeypatch.setattr(paths.Paths, "__call__", lambda *a: FAULTS["too few links"](sound(*a)))
+    engine = jaxperc.Engine("chain:3", method="paths")
+    arguments = jax.random.key(0), jnp.full(2, 0.6), jnp.array([[0, 1], [0, 2]])
+    with pytest.raises(SearchFault, match="Please report it"):
+        engine.connect(*arguments)
+    assert np.isnan(jax.jit(engine.connect)(*arguments).entanglement).tolist() == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("program", "message"),
+    [
+        ((0, 0, DISTILL), "Link 0 is used twice"),
+        ((0, 12, SWAP), "12 is neither"),
+        ((0, 1, -4), "-4 is neither"),
+        ((0.5,), "0.5 is neither"),
+        ((0, 1), "ends with 2 states"),
+        ((0, SWAP), "lacks an input"),
+        ((), "ends with 0 states"),
+    ],
+)
+def test_a_protocol_that_a_user_built_is_checked(program, message):
+    for values in (0.7, np.full(12, 0.7)):
+        with pytest.raises(InputError, match=message):
+            jaxperc.replay(Protocol(program, 12), values)
+    with pytest.raises(InputError, match=message):
+        jaxperc.threshold(Protocol(program, 12))
+
+
+def test_padding_is_no_fault():
+    padded = Protocol((0, 1, DISTILL, EMPTY), 12)
+    assert float(jaxperc.replay(padded, 0.8)) == pytest.approx(0.64)
+    assert jaxperc.threshold(padded) == pytest.approx(0.5**0.5)
+
+
+@pytest.mark.parametrize(
+    "program", [(0, 0, DISTILL), (0, 1, DISTILL), (0, 2, SWAP), (0, 1, SWAP, 2, DISTILL), (0, 1)]
+)
+def test_the_engine_refuses_a_program_with_a_gap(program):
+    engine = jaxperc.Engine("chain:4", method="paths")
+    for values in (None, np.array([1, 0.6, 0.6])):
+        with pytest.raises(InputError, match="not a program for chain:4"):
+            engine.protocol(np.array(program), values)
+
+
+def test_the_engine_holds_a_program_to_its_pair():
+    engine, program = jaxperc.Engine("chain:4", method="paths"), np.array([0, 1, SWAP])
+    assert engine.protocol(program, pair=(2, 0)).links == (0, 1)
+    with pytest.raises(InputError, match="joins 0 and 2, which are not its pair"):
+        engine.protocol(program, pair=(0, 3))
