@@ -27,11 +27,13 @@ TARGETS = (
 protocol that was found for Werner states reaches it."""
 
 
-def small_case(seed: int) -> tuple[nx.MultiGraph, dict[str, Any]]:
-    """A network of 8 links, to be crossed from node 0 to node 1, and its options."""
+def small_case(seed: int, links: int = 8) -> tuple[nx.MultiGraph, dict[str, Any]]:
+    """A network to be crossed from node 0 to node 1, and its options."""
     rng, nodes = np.random.default_rng(seed), 3 + seed % 4
     graph = nx.MultiGraph(nx.random_labeled_tree(nodes, seed=seed))
-    graph.add_edges_from(rng.choice(nodes, 2, replace=False).tolist() for _ in range(9 - nodes))
+    graph.add_edges_from(
+        rng.choice(nodes, 2, replace=False).tolist() for _ in range(links + 1 - nodes)
+    )
     for *_, link in graph.edges(data=True):
         link["fidelity"] = rng.uniform(0.85, 0.99)
     options = {"model": "bell", "error_ratio": rng.choice(["1:1:1", "5:1:1", "1:4:0"])}

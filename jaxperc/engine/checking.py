@@ -5,6 +5,7 @@ Every route must keep the cheap invariants, and a few from each call are replaye
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import jax
 import numpy as np
@@ -77,7 +78,8 @@ def check(method: Method, problem: Problem, found: Found, stage: Pieces) -> None
     """Raise a SearchFault unless the results of one call, with their programs, hold up."""
     if not method.is_replayed:
         return
-    tasks, on_host = jax.device_get((problem.tasks, found._replace(programs=found.links)))
+    bare: Any = found
+    tasks, on_host = jax.device_get((problem.tasks, bare._replace(programs=None)))
     left, links = on_host.tally[0], on_host.links
     most = method.network.links if method.has_protocols else None
     for task, point in np.argwhere(~are_possible(problem.rules, tasks, on_host, most))[:1]:
@@ -91,9 +93,16 @@ def check(method: Method, problem: Problem, found: Found, stage: Pieces) -> None
     rng = np.random.default_rng(tasks.seed[:1].view(np.uint32))
     joined = np.flatnonzero(links)
     chosen = rng.choice(joined, min(REPLAYED, len(joined)), replace=False)
-    routes = np.divmod(np.resize(chosen, REPLAYED).astype(np.int32), links.shape[1])
-    programs, values = jax.device_get(stage.call(sampled, problem, found.programs, *routes))
-    for task, point, program, own, _ in zip(*routes, programs, values, chosen, strict=False):
-        pair = int(tasks.source[task]), int(tasks.target[task])
+    # Repeated up to a fixed number, so that one kernel serves.
+    task_of, point_of = np.divmod(np.resize(chosen, REPLAYED).astype(np.int32), links.shape[1])
+    programs, values = jax.device_get(
+        stage.call(sampled, problem, found.programs, task_of, point_of)
+    )
+    for number in range(len(chosen)):
+        task, point = task_of[number], point_of[number]
+        pair, reported = (
+            (tasks.source[task], tasks.target[task]),
+            (left[task, point], links[task, point]),
+        )
         with blaming_the_search(method, *pair):
-            _replay(method, pair, program, own, (left[task, point], links[task, point]))
+            _replay(method, pair, programs[number], values[number], reported)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +18,7 @@ from jaxperc.figures.crossing import with_error
 from jaxperc.percolation.scaling import Curve, scaling
 from jaxperc.runtime import checks
 from jaxperc.runtime.files import write_atomically
+from jaxperc.sweeps import revisions
 from jaxperc.sweeps.run import sweep
 from jaxperc.sweeps.settings import Settings
 from jaxperc_topologies.assembly.merging import SIDES
@@ -156,6 +158,9 @@ def percolate(
         results.append(sweep(_name(lattice, size), folder, pair=SIDES, **usual | options))
     curves = [_curve(size, swept) for size, swept in zip(own, results, strict=True)]
     found = scaling(curves, results[0].attrs["seed"])
+    mixed = revisions.mixture(set().union(*map(revisions.searches_in, results)))
+    for note in mixed:
+        warnings.warn(note, revisions.MixedRunWarning, stacklevel=2)
     answer = Percolation(
         lattice,
         results[0].attrs["method"],
@@ -163,7 +168,7 @@ def percolate(
         [curve.half_point() for curve in curves],
         *found[:4],
         list(found.crossings),
-        [*found.notes, *_shortfall(results[-1])],
+        [*found.notes, *mixed, *_shortfall(results[-1])],
         results,
     )
     if out is not None:

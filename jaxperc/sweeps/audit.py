@@ -11,6 +11,7 @@ import numpy as np
 from jaxperc.engine.methods import METHODS
 from jaxperc.runtime import checks, seeds
 from jaxperc.sweeps.draws import Draws
+from jaxperc.sweeps.revisions import searches_in
 from jaxperc.sweeps.settings import Settings
 from jaxperc.sweeps.study import Study
 from jaxperc_topologies.graph.arrays import Ints
@@ -76,14 +77,9 @@ def with_gain(
 ) -> "xr.Dataset":
     gain = (thorough[name] - usual[name]).squeeze("pairs", drop=True)
     count = gain.sizes["realization"]
-    searches = results.attrs["searches"].split(", ")
     notes = results.attrs["notes"].splitlines()
-    if other := {s for own in (usual, thorough) for s in own.attrs["searches"].split(", ")} - {
-        *searches
-    }:
-        notes.append(
-            f"The audit measures another revision of the search: {', '.join(sorted(other))}."
-        )
+    if other := (searches_in(usual) | searches_in(thorough)) - searches_in(results):
+        notes.append(f"The audit measures another revision of the search: {max(other)}.")
     return results.assign(
         audit_gain=gain.mean("realization"),
         audit_gain_sem=gain.std("realization", ddof=1) / np.sqrt(count),

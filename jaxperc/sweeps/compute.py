@@ -81,7 +81,7 @@ class Ensemble(NamedTuple):
     location: Float[Array, "sigmas points #links"]
     fates: Fates
     links: Int[Array, ""] | None
-    """Those of a redrawn graph, which the law's padding follows."""
+    """How many a redrawn graph has. The law draws more, as padding."""
 
 
 class Work(NamedTuple):
@@ -214,8 +214,8 @@ class Computer:
         distance = np.repeat(np.array(self.study.distances)[chunk.groups[:, 2]], sizes)
         if settings.random_pairs or settings.redraw:
             distance = distances.between(distances.adjacency(self.study.network), chunk.pairs)
-        # Sorted, so that it makes no difference which node of a pair is named first.
-        pairs = np.sort(chunk.pairs, axis=1)
+        # For the default search it makes no difference which node of a pair is named first.
+        pairs = np.sort(chunk.pairs, axis=1) if settings.method == "grow" else chunk.pairs
         tasks = tasks_of(
             np.column_stack([network, pairs, distance]),
             seeds.kernel_seed(settings.seed, realization[network], *pairs.T),

@@ -1,8 +1,12 @@
 """Which search made each chunk, so that no mean mixes two of them in silence."""
 
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from jaxperc.sweeps.settings import Settings
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class MixedRunWarning(UserWarning):
@@ -13,6 +17,8 @@ def search_of(settings: Settings) -> str:
     """The method, and the number of the last revision that changed what such a sweep gives.
 
     A change that alters any sweep's numbers, beyond rounding, must give it a new number here.
+    Revision 2 is all that formats 1 and 2 hold, and 3 is what format 3 holds. Revision 4 corrected
+    the default search, the rotation of Bell-diagonal links, and clipped disorder on redrawn graphs.
     """
     is_revised = (
         settings.method == "grow"
@@ -24,6 +30,10 @@ def search_of(settings: Settings) -> str:
 
 def named(settings: Settings, revision: int) -> str:
     return f"{settings.method} {revision}"
+
+
+def searches_in(results: "xr.Dataset") -> set[str]:
+    return set(results.attrs["searches"].split(", "))
 
 
 def mixture(searches: Iterable[str]) -> list[str]:

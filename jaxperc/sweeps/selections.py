@@ -13,6 +13,14 @@ KINDS = ("pair", "pairs", "distance")
 """In this order, since named pairs have a distance too."""
 
 
+def _with_dimensions(values: xr.Variable, wanted: tuple[str, ...]) -> xr.Variable:
+    """`where` and `concat` repeat values along further dimensions, and `where` may mask some."""
+    for name in set(values.dims) - set(wanted):
+        known = values.notnull().sum([other for other in values.dims if other != name])
+        values = values.isel({name: int(known.values.argmax())})
+    return values.set_dims(wanted)
+
+
 def _with_all_dimensions(results: xr.Dataset) -> xr.Dataset:
     """Selecting one value takes its dimension away, and this puts it back."""
     names = statistics.measures_of(results)
@@ -21,17 +29,18 @@ def _with_all_dimensions(results: xr.Dataset) -> xr.Dataset:
     if missing := [name for name in each if name not in results.coords]:
         raise InputError(f"These results have lost their {missing[0]}. Select with drop=False.")
     dimensions: dict[str, tuple[str, ...]] = {"routes": each, "pairs_at_distance": (kind,)}
+    dimensions |= dict.fromkeys(("threshold", "strategy"), ("transition",))
     for name in ("joined", names.share, *names.means):
         means = ("sigma", names.axis, kind)
         dimensions |= {name: each, f"{name}_mean": means, f"{name}_sem": means}
     restored = {
-        name: results[name].variable.set_dims(own)
+        name: _with_dimensions(results[name].variable, own)
         for name, own in dimensions.items()
         if name in results
     }
+    restored["routes"] = restored["routes"].fillna(0).astype(int)
     labels = {name: np.atleast_1d(results[name].values) for name in each}
-    marks = {name: results[name].variable for name in ("threshold", "strategy") if name in results}
-    return xr.Dataset(restored | marks, labels, results.attrs)
+    return xr.Dataset(restored, labels, results.attrs)
 
 
 def as_selected(results: xr.Dataset) -> xr.Dataset:

@@ -175,6 +175,7 @@ class Study:
         """Equal for two studies exactly when their groups give the same sums."""
         network, settings = self.network, self.settings
         if settings.aim == settings.unstored_aim:
+            # Left out, so that chunks from before format 4 still belong to their run.
             settings = replace(settings, aim=None)
         facts = [
             network.nodes,

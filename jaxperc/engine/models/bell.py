@@ -19,7 +19,7 @@ from numpy.typing import DTypeLike
 
 from jaxperc.engine.models.noisy import NoisyModel, counted, key_fraction
 from jaxperc.runtime import checks
-from jaxperc_kernels.physics.bell import Bell
+from jaxperc_kernels.physics.bell import EVEN, Bell
 from jaxperc_kernels.physics.rules import Rules, Tally
 from jaxperc_topologies.graph.errors import InputError
 
@@ -140,7 +140,11 @@ class BellModel(NoisyModel):
         return one + least, other + least
 
     def keeps_second(self, a: Any, b: Any) -> bool:
-        return self.left(self.parallel(b, a)[0]) < self.left(self.parallel(a, b)[0]) - 1e-16
+        def unharmed(kept: Any, spent: Any) -> float:
+            """The chance that a test should fail, and that the kept pair is right all the same."""
+            return kept[ROTATED][:2] @ spent[ROTATED][2:]
+
+        return self.order_matters and unharmed(b, a) > unharmed(a, b) * (1 + EVEN)
 
     def series(self, a: Any, b: Any) -> Any:
         reading, sound = np.array([1 - self.readout_error, self.readout_error]), 1 - self.gate_error
@@ -157,7 +161,8 @@ class BellModel(NoisyModel):
 
     def rules(self, dtype: DTypeLike = np.float64, keeps_first: bool = False) -> Rules:
         gate, readout, goal = np.array([self.gate_error, self.readout_error, self.goal], dtype)
-        ratios: Any = np.array([variant.error_ratio for variant in self.variants], dtype)
+        variants = sorted(self.variants, key=lambda own: self.rotation_to(own) is not None)
+        ratios: Any = np.array([variant.error_ratio for variant in variants], dtype)
         return Bell(gate, readout, goal, keeps_first, ratios=ratios)
 
     @staticmethod

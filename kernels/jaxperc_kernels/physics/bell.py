@@ -19,6 +19,8 @@ Weights = tuple[Values, ...]
 
 HOPE = 0.15
 """Where Werner's rule sees no gain, `join` expects this share of that of resistors."""
+EVEN = 1e-5
+"""A purification keeps its second input only if that is better by more than this share."""
 
 
 def _weights(tally: Tally) -> Weights:
@@ -39,7 +41,7 @@ class Bell(Werner):
     """A tally holds Werner's three numbers, and then the weights of Z, X and Y."""
 
     ratios: Float[Array, "variants 3"] = field(kw_only=True)
-    """The shares of those in a link's 1 − F, in each order that a rotation can give them."""
+    """The shares of those in a link's 1 − F, as they are and then after each rotation."""
 
     tally_size: ClassVar[int] = 6
     weight_is_exact: ClassVar[bool] = False
@@ -65,7 +67,7 @@ class Bell(Werner):
         # Which input is kept matters only where a wrong reading lets a detected error pass.
         straight, crossed = a0 * b2 + a1 * b3, b0 * a2 + b1 * a3
         turned, turned_back = a1 * b2 + a0 * b3, b1 * a2 + b0 * a3
-        first = self.keeps_first | (straight >= crossed)
+        first = self.keeps_first | (crossed <= straight * (1 + EVEN))
         agreed = a0 * b0 + a1 * b1, a1 * b0 + a0 * b1, a2 * b2 + a3 * b3, a3 * b2 + a2 * b3
         passed = zip(
             (straight, turned, crossed, turned_back),

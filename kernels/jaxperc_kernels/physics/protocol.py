@@ -48,13 +48,20 @@ def _in_each_variant(rules: Arithmetic, imperfection: Float[Array, "protocols po
 
 
 def _best_variant(rules: Arithmetic, tally: Tally) -> Tally:
-    """From [protocols, variants × points] to [protocols, points]."""
+    """From [protocols, variants × points] to [protocols, points].
 
-    def better(one: Tally, other: Tally) -> Tally:
-        return jax.tree.map(partial(jnp.where, other[0] < one[0]), other, one)
-
-    parts = (jnp.split(value, len(rules.variants), axis=1) for value in tally)
-    return reduce(better, zip(*parts, strict=True))
+    Of variants that differ by rounding alone, the first gives all but the imperfection.
+    """
+    if len(rules.variants) == 1:
+        return tally
+    parts = list(
+        zip(*(jnp.split(value, len(rules.variants), axis=1) for value in tally), strict=True)
+    )
+    least = reduce(jnp.minimum, (part[0] for part in parts))
+    enough, best = least * (1 + 64 * jnp.finfo(least.dtype).eps), parts[-1]
+    for part in parts[-2::-1]:
+        best = jax.tree.map(partial(jnp.where, part[0] <= enough), part, best)
+    return least, *best[1:]
 
 
 def empty_stack(rules: Arithmetic, depth: int, shape: tuple[int, int], dtype: np.dtype) -> Tally:

@@ -16,7 +16,9 @@ def are_possible(rules: Rules, tasks: Tasks, found: Found, links: int | None) ->
     """
     imperfection, worst = found.tally[0], unentangled(rules)
     distance, most_links = tasks.distance[:, None], tasks.most_links[:, None]
-    as_joined = (distance > 0) & (imperfection >= -ROUNDING) & (imperfection <= worst + ROUNDING)
+    # A state with several kinds of error can have a lower fidelity than a dead link.
+    highest = worst if rules.weight_is_exact else 1
+    as_joined = (distance > 0) & (imperfection >= -ROUNDING) & (imperfection <= highest + ROUNDING)
     if links is not None:
         as_joined &= (found.links >= distance) & (found.links <= most_links)
         as_joined &= found.links <= links

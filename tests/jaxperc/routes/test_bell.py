@@ -16,6 +16,8 @@ from circuits import carried_out
 from examples import FIXTURES, cli
 from jaxperc import InputError
 from jaxperc.engine.models import MODELS
+from jaxperc.engine.protocol import evaluated
+from jaxperc_kernels.physics.protocol import replay
 
 KEPT, SPENT = np.array([0.9, 0.06, 0.03, 0.01]), np.array([0.85, 0.02, 0.05, 0.08])
 STORED = {"fidelities": "0.9:1:3", "sigmas": 0.01, "pairs": 1, "method": "paths", "progress": False}
@@ -72,7 +74,7 @@ def test_bit_flips_alone_have_a_closed_form_and_a_key(tmp_path):
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("method", ["exact", "paths", pytest.param("grow", marks=pytest.mark.slow)])
 def test_the_order_of_the_shares_changes_nothing(method, seed):
-    graph, options = small_case(seed)
+    graph, options = small_case(seed, links=6)
     routes = [
         jaxperc.route(graph, 0, 1, method=method, **options | {"error_ratio": order})
         for order in permutations((7, 2, 0.3))
@@ -104,6 +106,30 @@ def test_the_best_rotation_depends_on_what_follows():
     assert two.steps[0].rotations == (None, None)
     assert four.steps[0].rotations[0] is not None
     assert 1 - four.fidelity < 6e-4
+
+
+def test_the_kernel_and_the_plain_replay_break_ties_alike():
+    model, program = (
+        MODELS["bell"](None, 0, 0.01, (0.75, 0, 0.25)),
+        (0, 1, -3, 2, -3, 3, 4, 5, -2, -3, -3),
+    )
+    values = np.random.default_rng(0).uniform(0.75, 0.95, (200, 6))
+    with jax.enable_x64(True):
+        [left, *_] = replay(model.rules(), np.array([program]), 1 - values.T[None])
+    plain = [model.left(evaluated(model, program, own, orders=True).state) for own in values]
+    assert np.allclose(np.asarray(left)[0], plain, rtol=0, atol=1e-12)
+
+
+def test_a_fidelity_may_fall_below_a_quarter():
+    options = {"model": "bell", "error_ratio": "1:1:0", "method": "paths", "progress": False}
+    results = jaxperc.sweep("chain:4", fidelities=0.3, pair=(0, 3), **options)
+    assert results["fidelity"].item() == pytest.approx(0.2475)
+
+
+def test_the_engine_rotates_no_link_for_nothing():
+    engine = jaxperc.Engine("chain:3", model="bell", error_ratio="1:0:0", method="paths")
+    found = engine.connect(jax.random.key(0), jnp.full(2, 0.8), jnp.array([[0, 1], [0, 2]]))
+    assert np.allclose(found.weights, [[0.8, 0.2, 0, 0], [0.68, 0.32, 0, 0]])
 
 
 def test_werner_states_give_no_key_beyond_11_percent_of_errors():

@@ -68,6 +68,14 @@ def test_extending_with_another_search_says_so(tmp_path, monkeypatch, name, netw
         assert "mixes the results" in results.attrs["notes"]
 
 
+def test_a_threshold_from_sizes_of_two_searches_says_so(tmp_path):
+    shutil.copytree(FIXTURES / "format-3-sides", tmp_path / "size-3")
+    options = {"lambdas": SIDES["lambdas"], "sigmas": 0.05, "realizations": 2, "progress": False}
+    with pytest.warns(UserWarning, match="mixes the results"):
+        found = jaxperc.percolate("square", tmp_path, sizes="2,3", **options)
+    assert "grow 3, grow 4" in str(found)
+
+
 def test_a_run_of_format_4_opens_and_is_extended(tmp_path, monkeypatch):
     folder = copied("format-4", tmp_path, monkeypatch)
     before = jaxperc.load(folder)

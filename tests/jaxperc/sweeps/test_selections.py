@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 from matplotlib.figure import Figure
 
 import jaxperc
@@ -39,6 +40,14 @@ def test_some_realizations(results):
     assert np.allclose(curves(some), curves(fewer))
     table, expected = (jaxperc.summary(own.sel(sigma=0.07)) for own in (some, fewer))
     assert np.allclose(table, expected)
+
+
+def test_where_and_concat(results):
+    kept = results.where(results["lambda"] < 0.68, drop=True)
+    assert np.array_equal(curves(kept), curves(results)[:, :3])
+    assert jaxperc.summary(kept).equals(jaxperc.summary(results.isel({"lambda": slice(3)})))
+    joined = xr.concat([results.isel(sigma=[n]) for n in (0, 1)], "sigma", data_vars="all")
+    assert np.array_equal(curves(joined), curves(results))
 
 
 def test_a_selection_that_lost_its_labels_is_refused(results):

@@ -24,7 +24,7 @@ class _Detours(NamedTuple):
     """How many paths had no room in a program."""
 
 
-def _runs(problem: Problem) -> Int[Array, "tasks points"]:
+def _phases(problem: Problem) -> Int[Array, "tasks points"]:
     """Points have the same number as long as no dead link comes back to life."""
     if isinstance(problem.imperfection, Undrawn):
         return jnp.zeros(problem.shape, jnp.int32)
@@ -37,7 +37,7 @@ def with_detours(tables: Tables, problem: Problem, strands: Strands) -> Strands:
     """Each point with no protocol gets a path of the fewest live links, if the pair has one."""
     (count, points), tokens = problem.shape, strands.start.shape[1]
     each = len(strands.rounds) // count
-    task, run = jnp.arange(count, dtype=jnp.int32), _runs(problem)
+    task, phase = jnp.arange(count, dtype=jnp.int32), _phases(problem)
     trunks = take(strands.tasks, task * each + TRUNK)
 
     def next_point(state: _Detours) -> _Detours:
@@ -51,7 +51,7 @@ def with_detours(tables: Tables, problem: Problem, strands: Strands) -> Strands:
         with jax.enable_x64(False):
             path, length = fewest_links(tables.atlas, weight, trunks, going, tokens)
         # A pair that is cut off stays so until a link comes back.
-        stays_cut_off = (length == 0)[:, None] & (run == run[task, point][:, None])
+        stays_cut_off = (length == 0)[:, None] & (phase == phase[task, point][:, None])
         is_allowed = length <= problem.tasks.most_links
         return _Detours(
             waiting=state.waiting & (point[:, None] != rows(points).T) & ~stays_cut_off,
