@@ -133,7 +133,7 @@ def main(
             lambdas=lambdas or (PAPER_LAMBDAS if method == "paper" else "0.5:1:101"),
             sigmas=sigma,
             disorder="clipped",
-            realizations=realizations,
+            realizations=realizations if sigma else 1,
             pairs=pairs or (4 if sigma else "all"),
             method=method,
             seed=seed,

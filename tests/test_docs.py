@@ -100,7 +100,7 @@ def test_the_wheel_runs_a_sweep_outside_the_checkout(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("release", ["0_1", "0_2"])
+@pytest.mark.parametrize("release", ["0_1", "0_2", "0_3"])
 def test_a_program_for_a_release_runs_unchanged(tmp_path, release):
     program = ROOT / "tests" / "fixtures" / f"program_for_{release}.py"
     assert subprocess.run([sys.executable, program], cwd=tmp_path).returncode == 0

@@ -105,18 +105,11 @@ class Report(_Shared, ABC):
             model.Consumed(s.id, s.nodes, s.value, s.token, **model.details(s.whole))
             for s in states[:count]
         ]
-        steps = [
-            model.Step(
-                "swap" if s.token == SWAP else model.parallel_op,
-                s.inputs,
-                s.id,
-                s.nodes,
-                s.value,
-                **model.details(s.whole),
-                **model.step_details(tuple(states[number].rotation for number in s.inputs)),
-            )
-            for s in states[count:]
-        ]
+        steps = []
+        for s in states[count:]:
+            op = "swap" if s.token == SWAP else model.parallel_op
+            step = model.Step(op, s.inputs, s.id, s.nodes, s.value, **model.details(s.whole))
+            steps.append(model.with_rotations(step, tuple(states[n].rotation for n in s.inputs)))
         return self._reaching(states[-1])._with(
             links=count,
             details=model.details(states[-1].whole),

@@ -132,9 +132,9 @@ class Model(ABC):
         """What a route shows of a state, beside its value."""
         return {}
 
-    def step_details(self, rotations: tuple[str | None, ...]) -> dict[str, Any]:
-        """What a route shows of a step whose inputs are rotated so."""
-        return {}
+    def with_rotations(self, step: Any, rotations: tuple[str | None, ...]) -> Any:
+        """A route's `Step`, naming what is done to each of its inputs first."""
+        return step
 
     def keeps_second(self, a: Any, b: Any) -> bool:
         """Whether a search, joining these in parallel, keeps `b`."""

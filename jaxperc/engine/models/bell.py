@@ -44,7 +44,7 @@ class Consumed(NamedTuple):
     weights: tuple[float, ...]
 
 
-class Step(NamedTuple):
+class _Step(NamedTuple):
     op: str
     inputs: tuple[int, ...]
     """A purification keeps the first."""
@@ -52,8 +52,16 @@ class Step(NamedTuple):
     nodes: tuple[str, ...]
     fidelity: float
     weights: tuple[float, ...]
+
+
+class Step(_Step):
+    """`rotations` is no part of the tuple, since programs unpack that."""
+
     rotations: tuple[str | None, ...] = (None, None)
     """For each input, which errors its nodes first turn into which, or None."""
+
+    def _asdict(self) -> dict[str, Any]:
+        return super()._asdict() | {"rotations": self.rotations}
 
 
 class BellConnections(NamedTuple):
@@ -122,8 +130,9 @@ class BellModel(NoisyModel):
             if tuple(shares[place] for place in places) == variant.error_ratio
         )
 
-    def step_details(self, rotations: tuple[str | None, ...]) -> dict[str, Any]:
-        return {"rotations": rotations}
+    def with_rotations(self, step: Any, rotations: tuple[str | None, ...]) -> Any:
+        step.rotations = rotations
+        return step
 
     def state(self, imperfection: Any) -> Any:
         return np.multiply.outer(imperfection, (-1, *self.error_ratio)) + np.eye(4)[0]
