@@ -75,6 +75,7 @@ def test_a_kept_kernel_that_fails_costs_only_time(compilations, monkeypatch):
     assert not compilations()
 
 
+@pytest.mark.slow
 def test_jaxs_own_cache_does_not_spoil_ours(tmp_path):
     settings = {
         cache.VARIABLE: str(tmp_path / "ours"),

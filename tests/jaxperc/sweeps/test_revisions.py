@@ -84,6 +84,7 @@ def test_a_run_of_format_4_opens_and_is_extended(tmp_path, monkeypatch):
     assert after["entanglement"][:, :2].equals(before["entanglement"])
 
 
+@pytest.mark.slow
 def test_either_order_of_a_pair_and_its_audit_get_the_same_search(tmp_path):
     options = SIDES | {"realizations": 8, "samples": 4}
     results = sweep("square:3x4,sides", tmp_path, audit=8, **options)

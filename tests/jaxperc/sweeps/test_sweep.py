@@ -36,7 +36,7 @@ def test_outputs(tmp_path):
     )
     assert len(rows) == 2 * 6 * 5
     assert {(row["sigma"], row["routes"]) for row in rows if row["distance"] == "2"} == {
-        ("0.0", "3"),
+        ("0.0", "9"),
         ("0.07", "9"),
     }
     assert jaxperc.load(tmp_path).identical(results)
@@ -139,6 +139,7 @@ def test_compilations_do_not_grow_with_the_work(monkeypatch):
     assert {signature.function.__name__ for signature in few} <= {
         "chunk_problem",
         "solve",
+        "sampled",
         "summed",
         "_locate",
     }
@@ -223,7 +224,7 @@ def test_large_networks_sample_pairs_without_a_full_table(monkeypatch):
         ({"realizations": 0}, "--realizations"),
         ({"realizations": 10**8}, "too large"),
         ({"disorder": "normal"}, "truncated, clipped"),
-        ({"sigmas": 0, "target_error": 0.1}, "needs disorder"),
+        ({"sigmas": 0, "pairs": "all", "target_error": 0.1}, "needs disorder"),
         ({"network": "full-honeycomb:1"}, "--distances 1"),
     ],
 )
