@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from jaxperc.engine.models import PURE, Model
 from jaxperc.engine.protocol import Protocol, State
 from jaxperc_kernels.physics.protocol import SWAP
 from jaxperc_topologies.graph.arrays import Floats
+from jaxperc_topologies.graph.errors import InputError
 from jaxperc_topologies.graph.network import Network
 
 if TYPE_CHECKING:
@@ -146,11 +148,33 @@ class Report(_Shared, ABC):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the protocol on its network, on `ax` or on new axes, and return the axes."""
+        from jaxperc.figures.network import draw_highlight
         from jaxperc.figures.style import given_or_new
-        from jaxperc.routes import drawing
+        from jaxperc.routes.drawing import highlight
 
-        drawing.draw_protocol(self, ax := given_or_new(ax))
+        if (network := self._network) is None:
+            raise InputError("This route was not made by `route`, so it has no network to draw on.")
+        shown, outcome = None, "no protocol"
+        if self.protocol is not None:
+            names = {"slope_name": self.SLOPE, "parallel_name": self.PARALLEL}
+            shown = highlight(self.protocol, self.link_values, self.sensitivity, **names)
+            outcome = f"{self._headline()} with {self.links} links"
+        title = f"{network.name}\n{self.source} to {self.target}: {outcome}"
+        ends = network.find_two(self.source, self.target)
+        draw_highlight(ax := given_or_new(ax), network, shown, ends, title)
         return ax
+
+    def _save_figure(self, path: Path) -> None:
+        """The protocol, and beside it the curves of a frontier against its links."""
+        from jaxperc.figures.network import Trade, with_trades
+
+        points = self.frontier or []
+        links = [point.links or 0 for point in points]
+        trades = [
+            Trade(links, [getattr(point, name) for point in points], label, scale, mark)
+            for name, label, scale, mark in (self._curves() if points else ())
+        ]
+        with_trades(trades, self.plot, path)
 
     def __repr__(self) -> str:
         outcome = self._headline() + f" with {self.links} links" * bool(self.links)

@@ -155,7 +155,6 @@ def route(
         )
     if plot is not None:
         from jaxperc.figures.style import check_target, forgiving
-        from jaxperc.routes import drawing
 
         check_target(plot)
     workers = devices.workers(devices.for_one_pair(device), threads)
@@ -196,5 +195,5 @@ def route(
         result = replace(result, sensitivity=slopes[list(result.protocol.links)].tolist())
     if plot is not None:
         with forgiving():
-            drawing.draw_route(result, Path(plot))
+            result._save_figure(Path(plot))
     return result
