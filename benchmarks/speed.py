@@ -22,7 +22,7 @@ import numba
 import numpy as np
 
 import jaxperc
-from benchmarks import baseline, files, gpu, inside, tradeoff
+from benchmarks import baseline, checks, files, gpu, inside, tradeoff
 from benchmarks.process import (
     LATEST,
     RELEASE,
@@ -136,16 +136,10 @@ print(routes / (time.perf_counter() - start))
 """
 
 
-UNCHECKED = """
-from jaxperc.engine import checking
-checking.check = lambda *arguments: None
-"""
-
-
-def _steady_rate(settings: Settings, preamble: str = "", **options: object) -> float:
+def _steady_rate(settings: Settings, **options: object) -> float:
     """Routes a second once the kernels are compiled."""
     usual = {"sigmas": SIGMA, "pairs": 1, "realizations": 192, "progress": False}
-    return float(python(preamble + STEADY, settings, DIAGONAL, usual | options))
+    return float(python(STEADY, settings, DIAGONAL, usual | options))
 
 
 def steady() -> Iterator[Check]:
@@ -160,17 +154,13 @@ def steady() -> Iterator[Check]:
     )
 
 
-def checks() -> Iterator[Check]:
-    """What checking the search's results costs, and the rate beside the latest release's."""
-    own, other = empty_cache(), release(LATEST) | empty_cache()
-    runs = (own, ""), (own, UNCHECKED), (other, "")
-    rates = [[_steady_rate(*run, pairs=2, realizations=128) for run in runs] for _ in range(7)]
-    checked, unchecked, theirs = np.median(rates, axis=0)
-    cost = unchecked / checked - 1
-    yield cost <= 0.03, f"the checks cost the headline sweep {cost:.1%} (limit 3%)"
+def latest() -> Iterator[Check]:
+    caches = empty_cache(), release(LATEST) | empty_cache()
+    rates = [[_steady_rate(own, pairs=2, realizations=128) for own in caches] for _ in range(7)]
+    ours, theirs = np.median(rates, axis=0)
     yield (
-        checked >= theirs,
-        f"it runs at {checked:,.0f} routes/s, {checked / theirs:.2f} times {LATEST}'s (target 1)",
+        ours >= theirs,
+        f"the headline sweep runs at {ours:,.0f} routes/s, {ours / theirs:.2f} times {LATEST}'s",
     )
 
 
@@ -281,7 +271,7 @@ PARTS: dict[str, Callable[[], Iterator[Check]]] = {
     for part in (
         headline,
         steady,
-        checks,
+        latest,
         bits,
         lattices,
         paper,
@@ -295,6 +285,7 @@ PARTS: dict[str, Callable[[], Iterator[Check]]] = {
 } | {
     "engine": inside.engine,
     "host": inside.host,
+    "checks": checks.cost,
     "gpu": gpu.everything,
     "model": gpu.model,
     "files": files.reading,

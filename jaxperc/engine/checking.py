@@ -20,8 +20,8 @@ from jaxperc_kernels.physics.protocol import EMPTY
 from jaxperc_kernels.search.invariants import are_possible
 from jaxperc_kernels.search.problem import Found, Problem
 
-REPLAYED = 4
-"""Routes from each call. The replay of one takes about as long as a search for twenty."""
+REPLAYED = 8
+"""Routes from each call. The replay of one takes about as long as a search for thirty."""
 TOLERANCE = 1e-9
 PLEA = "This is a bug in jaxperc. Please report it, with the command or call that led to it."
 
@@ -75,7 +75,7 @@ def _replay(
 
 
 def check(method: Method, problem: Problem, found: Found, stage: Pieces) -> None:
-    """Raise a SearchFault unless the results of one call, with their programs, hold up."""
+    """Raise a SearchFault unless the results of one call hold up. Its programs may be None."""
     if not method.is_replayed:
         return
     bare: Any = found
@@ -88,7 +88,7 @@ def check(method: Method, problem: Problem, found: Found, stage: Pieces) -> None
                 f"{links[task, point]} links cannot give {method.model.value(left[task, point])} "
                 f"at distance {tasks.distance[task]}."
             )
-    if not method.has_protocols or not links.any():
+    if found.programs is None or not method.has_protocols or not links.any():
         return
     rng = np.random.default_rng(tasks.seed[:1].view(np.uint32))
     joined = np.flatnonzero(links)

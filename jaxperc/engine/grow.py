@@ -157,7 +157,7 @@ class Grow(Method):
                 not (self.links_die or self._reduces),
                 len(self.model.variants),
             ),
-            default.Tables._make(own),
+            default.Tables._make((*own, None)),
             links,
         )
 
@@ -181,7 +181,7 @@ class Grow(Method):
             effort,
         )
         solver = search.OneWindow(self._lanes(capacity), capacity.memory, True, inner)
-        return Plan(solver, default.Tables._make(own), links)
+        return Plan(solver, default.Tables._make((*own, None)), links)
 
     @cached_property
     def _atlas(self) -> tuple[strands.Atlas, Skeleton | None, float]:

@@ -41,7 +41,7 @@ def _network_bytes(study: Study) -> int:
 def planned_bytes(study: Study, room: Room) -> int:
     """The most memory that a chunk takes on its device."""
     points = len(study.grid)
-    solver, tables, links = study.method.plan(points, room.capacity, keeps_programs=True)
+    solver, tables, links = study.method.plan(points, room.capacity, room.keeps_programs)
     fixed = 2 * sum(table.nbytes for table in jax.tree.leaves(tables)) + 2**20
     values = room.networks * _network_bytes(study) * -(-links // study.network.links)
     sums = (room.pairs + room.groups) * points * SUM_BYTES

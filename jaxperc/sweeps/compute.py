@@ -1,5 +1,6 @@
 """One chunk of a sweep, from keys and pairs to sums."""
 
+import itertools
 import threading
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -15,7 +16,7 @@ from jaxperc.engine.calls import link_limit, tasks_of
 from jaxperc.engine.disorder import Law, check_drawn, located, realization_key
 from jaxperc.engine.models import Model
 from jaxperc.runtime import seeds
-from jaxperc.runtime.devices import Capacity
+from jaxperc.runtime.devices import CPU_LANES, Capacity
 from jaxperc.runtime.kernel import put
 from jaxperc.runtime.pieces import Pieces, padded
 from jaxperc.sweeps import revisions
@@ -24,9 +25,13 @@ from jaxperc.sweeps.study import Groups, Study
 from jaxperc_kernels.batching.loops import repeat, take
 from jaxperc_kernels.physics.disorder import Fates, Undrawn, fated
 from jaxperc_kernels.physics.rules import Rules, imperfection_of
+from jaxperc_kernels.search.default import Growing
 from jaxperc_kernels.search.problem import Found, Problem, Tasks, found_like, solve, with_room
 from jaxperc_topologies.graph import distances
 from jaxperc_topologies.graph.arrays import Floats, Ints
+
+REPLAY_EVERY = 8
+"""Where programs take time to keep, one call in so many keeps them, beginning with the first."""
 
 
 class Room(NamedTuple):
@@ -36,6 +41,11 @@ class Room(NamedTuple):
     groups: int
     networks: int
     capacity: Capacity
+
+    @property
+    def keeps_programs(self) -> bool:
+        """On a GPU, room for them would halve the chunk."""
+        return self.capacity.lanes <= CPU_LANES
 
     def halved(self, least_pairs: int) -> "Room":
         pairs, groups, networks = (-(-count // 2) for count in self[:3])
@@ -158,8 +168,11 @@ class Computer:
         self._lock = threading.Lock()
         self._placed: tuple[Ensemble, Any] | None = None
         self.solver, self._tables, links = study.method.plan(
-            len(study.grid), room.capacity, keeps_programs=True
+            len(study.grid), room.capacity, room.keeps_programs
         )
+        self._may_skip_programs = isinstance(self.solver, Growing)
+        if self._may_skip_programs:
+            self._tables = self._tables._replace(with_programs=np.True_)
         scale = study.method.model.scale
         self._good_first = slice(None, None, 1 if scale.best < scale.worst else -1)
         law, lazily, is_staged = study.law, study.is_undrawn, study.method.is_staged
@@ -168,6 +181,7 @@ class Computer:
             "lazily": lazily,
             "links": 0 if lazily else law.links if is_staged else links,
         }
+        self._calls = itertools.count()
         self._kind = type(study.method.model)
         self._stage = Pieces([device], study.method.is_quick and not is_staged)
 
@@ -231,16 +245,26 @@ class Computer:
             )
         )
 
-    def outcome(self, work: Work) -> Any:
-        """An `Outcome` on the host."""
+    def outcome(self, work: Work, *, with_programs: bool = True) -> Any:
+        """An `Outcome` on the host, which has passed the checks. It may lack its programs."""
         self.prepare(work)
         (ensemble, tables), stage = self.placed, self._stage
         problem, in_range = stage.call(chunk_problem, ensemble, work, **self.drawing)
+        skips = self._may_skip_programs and not with_programs
+        tables = tables._replace(with_programs=np.False_) if skips else tables
         found: Any = self.solver.staged(tables, problem, stage)
+        if skips or not self.room.keeps_programs:
+            found = found._replace(programs=None)
         checking.check(self.study.method, problem, found, replace(stage, quick=True))
         measured = found._replace(programs=None)
         sums = stage.call(summed, ensemble.rules, work, measured, in_range, kind=self._kind)
         return jax.tree.map(np.asarray, sums)._replace(programs=found.programs)
+
+    def replay_group(self, group: Groups, pairs: Ints) -> None:
+        """Search one group again in a room that keeps programs, so that the checks replay some."""
+        room = Room(self.study.group_size, 1, 1, self.room.capacity._replace(lanes=CPU_LANES))
+        small = Computer(self.study, self.device, room)
+        small.outcome(small.work(Chunk(0, group, pairs, room)))
 
     def _for(self, realization: int) -> "Computer":
         """The one with this realization's graph."""
@@ -258,9 +282,11 @@ class Computer:
             some = parts[: fitting(study, parts, room, room.pairs)]
             some = some[some[:, 0] == some[0, 0]] if study.settings.redraw else some
             computer, count = self._for(int(some[0, 0])), study.sizes(some).sum()
-            sums, cut, in_range, _ = computer.outcome(
-                computer.work(Chunk(0, some, pairs[:count], room))
-            )
+            is_replayed = next(self._calls) % REPLAY_EVERY == 0
+            work = computer.work(Chunk(0, some, pairs[:count], room))
+            sums, cut, in_range, _ = computer.outcome(work, with_programs=is_replayed)
+            if is_replayed and not room.keeps_programs and study.method.has_protocols:
+                computer.replay_group(some[:1], pairs[: study.sizes(some)[0]])
             check_drawn(study.law, bool(in_range))
             sums = sums[:, self._good_first]
             if study.settings.batch == 1:

@@ -51,7 +51,7 @@ class Patch(Method):
         counts = SAMPLES, FIRST_SAMPLES, FIRST_SAMPLES, STAGES, 0, self.generations // STAGES
         effort = default.Effort(*np.array(counts, np.int32))
         entries = np.arange(graph.link.size, dtype=np.int32).reshape(graph.link.shape)
-        own = default.Tables._make((graph, entries, None, None, np.float32(1), effort))
+        own = default.Tables._make((graph, entries, None, None, np.float32(1), effort, None))
         return Plan(default.Growing(*capacity, True, shape, FIRST_SAMPLES, mending, 1), own, links)
 
 

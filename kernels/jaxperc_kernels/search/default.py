@@ -74,6 +74,8 @@ class Tables(NamedTuple):
     """None for a network that is far from series-parallel."""
     richness: Float[Array, ""]
     effort: Effort
+    with_programs: Bool[Array, ""] | None = None
+    """False spares a search that has room for programs the work of keeping them."""
 
 
 def _mean_link(problem: Problem) -> Float[Array, "networks points"]:
@@ -183,7 +185,10 @@ class Growing(Solver):
     def _scorer(self, tables: Tables, values: Values, problem: Problem) -> GridScorer:
         size = self.replays(self._lanes(tables, problem), problem.shape[1])
         live = values.any_live if self.all_live else None
-        return GridScorer(problem, tables.graph, values.by_link, size, self.tokens, live)
+        with_programs = None if self.mending else tables.with_programs
+        return GridScorer(
+            problem, tables.graph, values.by_link, size, self.tokens, with_programs, live
+        )
 
     def grown(self, tables: Tables, values: Values, problem: Problem) -> Found:
         """The best of all rounds of growth, with programs of table entries."""
@@ -231,7 +236,11 @@ class Growing(Solver):
         count = problem.shape[0]
         window = jnp.arange(count, dtype=jnp.int32) // (count // tables.graph.windows)
         kept = found.programs[..., : self.tokens * self.keeps_programs]
-        return found._replace(programs=named(tables.names, kept, window))
+        if tables.with_programs is None:
+            return found._replace(programs=named(tables.names, kept, window))
+        times = tables.with_programs.astype(jnp.int32)
+        programs = repeat("name", times, lambda _, own: named(tables.names, own, window), kept)
+        return found._replace(programs=programs)
 
     def _stage(
         self,

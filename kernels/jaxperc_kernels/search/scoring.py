@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxperc_kernels.batching.lanes import Index, look_up, rows
-from jaxperc_kernels.batching.loops import in_batches, single, store, take
+from jaxperc_kernels.batching.loops import in_batches, repeat, single, store, take
 from jaxperc_kernels.batching.shortest import Graph
 from jaxperc_kernels.physics.living import Living
 from jaxperc_kernels.physics.protocol import (
@@ -50,10 +50,13 @@ def at_own_points(
     return Found(tally, used, programs if keep else programs[:, :0], jnp.zeros_like(row))
 
 
-def keep_best(problem: Problem, found: Found, offers: Found) -> Found:
+def keep_best(
+    problem: Problem, found: Found, offers: Found, with_programs: Array | None = None
+) -> Found:
     """Let each task's offers take the points that they win.
 
     The offers' tallies and links are [tasks, offers, points]. Their programs may lack the points.
+    If `with_programs` is false, the programs are left as they were, which saves time.
     """
     imperfection = jnp.concatenate([found.tally[0][:, None], offers.tally[0]], axis=1)
     links = jnp.concatenate([found.links[:, None], offers.links], axis=1)
@@ -84,10 +87,15 @@ def keep_best(problem: Problem, found: Found, offers: Found) -> Found:
         new = jnp.take_along_axis(programs, place[..., None], axis=1, mode="clip")
         return jnp.where(winner[..., None] < 0, held, new)
 
+    if with_programs is None:
+        programs = take_over(found.programs)
+    else:
+        times = with_programs.astype(jnp.int32)
+        programs = repeat("keep", times, lambda _, held: take_over(held), found.programs)
     return Found(
         jax.tree.map(chosen, found.tally, offers.tally),
         fewest[:, 0],
-        take_over(found.programs),
+        programs,
         found.cut_short + offers.cut_short,
     )
 
@@ -110,6 +118,7 @@ class GridScorer:
     """How many to replay at a time."""
     tokens: int
     """The width of the programs that are kept, or zero."""
+    with_programs: Bool[Array, ""] | None
     live: Bool[Array, "networks points"] | None
     """Where all links live or die together, whether they live. Replay is then twice as fast."""
 
@@ -152,4 +161,4 @@ class GridScorer:
         )
         cut_short = offers.cut_short.sum(axis=1, dtype=jnp.int32)
         offers = offers._replace(cut_short=cut_short)
-        return keep_best(self.problem, found, offers)
+        return keep_best(self.problem, found, offers, self.with_programs)

@@ -8,6 +8,8 @@ import pytest
 import jaxperc
 from jaxperc import InputError, Protocol
 from jaxperc.engine.checking import SearchFault
+from jaxperc.engine.models.pure import PureModel
+from jaxperc.runtime import devices
 from jaxperc_kernels.physics.protocol import DISTILL, EMPTY, SWAP
 from jaxperc_kernels.search import paths
 
@@ -16,7 +18,7 @@ FAULTS = {
     "entanglement from no links": lambda found: found._replace(links=0 * found.links),
     "not a number": lambda found: found._replace(tally=(np.asarray(found.tally[0]) * np.nan,)),
     "a value that is too good": lambda found: found._replace(
-        tally=(np.asarray(found.tally[0]) * 0.999,)
+        tally=(np.asarray(found.tally[0]) - 1e-6 * (np.asarray(found.links) > 0),)
     ),
     "a wrong count": lambda found: found._replace(links=found.links + (found.links > 0)),
     "a gap": lambda found: found._replace(
@@ -39,6 +41,22 @@ def test_a_faulty_search_is_a_loud_error(monkeypatch, call, fault):
     monkeypatch.setattr(paths.Paths, "staged", lambda *arguments: FAULTS[fault](sound(*arguments)))
     with pytest.raises(SearchFault, match=r"impossible result.*Please report it"):
         CALLS[call]()
+
+
+def test_chunks_as_large_as_a_gpus_are_replayed_too(monkeypatch):
+    monkeypatch.setattr(devices, "capacity", lambda *_: devices.Capacity(128, 2**28))
+    assert CALLS["sweep"]()["links"].max() == 3
+    sound, fault = paths.Paths.staged, FAULTS["a value that is too good"]
+    monkeypatch.setattr(paths.Paths, "staged", lambda *arguments: fault(sound(*arguments)))
+    with pytest.raises(SearchFault, match="The protocol reaches"):
+        CALLS["sweep"]()
+
+
+def test_a_sweep_of_the_default_search_is_replayed(monkeypatch):
+    monkeypatch.setattr(PureModel, "series", lambda _, a, b: a + b)
+    options = {"lambdas": "0.5:1:6", "sigmas": "0,0.07", "pairs": 3, "seed": 41, "progress": False}
+    with pytest.raises(SearchFault, match="The protocol reaches"):
+        jaxperc.sweep("square:4", **options)
 
 
 def test_the_engine_raises_or_while_tracing_gives_nan(monkeypatch):
