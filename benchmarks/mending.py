@@ -1,8 +1,8 @@
-"""How good the protocols are on hard routes, series-parallel networks and noisy links.
+"""How good the protocols are on series-parallel networks and noisy links, and with more effort.
 
     python -m benchmarks.mending [PART]...
 
-With no parts it runs them all. The release that it compares with comes from git.
+With no parts it runs them all.
 """
 
 from collections.abc import Iterator
@@ -14,15 +14,11 @@ import numpy as np
 import jaxperc
 from benchmarks.cases import flower_entanglement, series_parallel
 from benchmarks.optimality import small_network
-from benchmarks.process import FIRST_RELEASE, python, release
+from benchmarks.process import python
 from benchmarks.report import Check, report
+from benchmarks.scoreboard import ROUTES
 from jaxperc_topologies.sources import open_network
 
-HARD = {
-    ("triangular:12", 14, 129): (0.68, 0.72, 0.75, 0.79),
-    ("square:20", 42, 357): (0.62, 0.66, 0.68, 0.71),
-    ("diagonal-square:20", 42, 357): (0.74, 0.78, 0.82),
-}
 WERNER = (
     ("diagonal-square:10", 22, 67, 0.99, 1, 0.9789),
     ("diagonal-square:10", 22, 67, 0.97, 1, 0.9255),
@@ -33,64 +29,6 @@ WERNER = (
     ("chain:9", 0, 8, 0.97, 8, 0.9274),
 )
 """Network, pair, link fidelity, copies, and the fidelity that a scalar prototype reached."""
-
-ROUTES = """
-import json, sys, time, jaxperc
-found, seen = [], set()
-for *route, options in json.loads(sys.argv[1]):
-    if (key := (route[0], options.get("samples"))) not in seen:
-        seen.add(key)
-        jaxperc.route(*route, **options | {"lambda_": 0.55})
-    start = time.perf_counter()
-    best = jaxperc.route(*route, **options)
-    found.append([best.entanglement, best.links, time.perf_counter() - start])
-print(json.dumps(found))
-"""
-AREA = """
-import json, sys, time, jaxperc
-options = {"sigmas": 0.07, "pairs": 2, "distances": "10,20,30,40", "progress": False}
-options["samples"] = json.loads(sys.argv[1])
-jaxperc.sweep("square:30", realizations=1, **options)
-start = time.perf_counter()
-curve = jaxperc.sweep("square:30", realizations=8, **options)["entanglement_mean"]
-area = float(curve.sel({"lambda": slice(0.504, 0.901)}).mean())
-print(json.dumps([area, time.perf_counter() - start]))
-"""
-
-
-def hard() -> Iterator[Check]:
-    routes = [
-        (*pair, {"lambda_": x, "sigma": 0.07, "seed": 5})
-        for pair, grid in HARD.items()
-        for x in grid
-    ]
-    ours, theirs = (
-        np.array(python(ROUTES, settings, routes)) for settings in ({}, release(FIRST_RELEASE))
-    )
-    for route, own, other in zip(routes, ours, theirs, strict=True):
-        shown = ["E = {:.4f}, N = {:.0f} in {:.1f} s".format(*row) for row in (own, other)]
-        yield (
-            None,
-            f"{route[0]} at λ = {route[3]['lambda_']}: {shown[0]}; at {FIRST_RELEASE} {shown[1]}",
-        )
-    perfect, (gain, _, _), (_, share, slower) = (
-        theirs[:, 0] == 1,
-        (ours - theirs).T,
-        (ours[:, [1, 1, 2]] / theirs[:, [1, 1, 2]]).T,
-    )
-    yield (
-        (gain[perfect] == 0).all() and share[perfect].mean() <= 0.93,
-        f"perfect routes take {share[perfect].mean():.3f} of the links (target 0.93)",
-    )
-    yield (
-        gain[~perfect].mean() >= 0.06,
-        f"the others gain {gain[~perfect].mean():.3f} in E (target 0.06)",
-    )
-    yield (
-        gain.min() >= -0.01 and share[perfect].max() <= 1.03,
-        f"at worst {gain.min():+.3f} in E, and {share[perfect].max():.3f} of the links",
-    )
-    yield None, f"the search takes {slower.mean():.1f} times as long, at most {slower.max():.1f}"
 
 
 def reducible() -> Iterator[Check]:
@@ -113,19 +51,6 @@ def reducible() -> Iterator[Check]:
         for name, route, full in cases:
             finding = f"{name} and {added} more: E = {route.entanglement:.6f}, reduction {full:.6f}"
             yield route.entanglement >= full - (0.02 if added else 1e-6), finding
-
-
-def sweeps() -> Iterator[Check]:
-    (ours, seconds), (theirs, usual) = (python(AREA, s, None) for s in ({}, release(FIRST_RELEASE)))
-    samples = round(80 * seconds / usual)
-    theirs, usual = python(AREA, release(FIRST_RELEASE), samples)
-    yield (
-        ours > theirs,
-        (
-            f"square:30 has the area {ours:.4f} in {seconds:.1f} s; {FIRST_RELEASE} has "
-            f"{theirs:.4f} in {usual:.1f} s, with {samples} samples"
-        ),
-    )
 
 
 def noisy() -> Iterator[Check]:
@@ -184,7 +109,7 @@ def efforts() -> Iterator[Check]:
             )
 
 
-PARTS = {part.__name__: part for part in (hard, reducible, sweeps, noisy, efforts)}
+PARTS = {part.__name__: part for part in (reducible, noisy, efforts)}
 
 
 @click.command(help=__doc__)

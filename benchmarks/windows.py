@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.process import RELEASE, empty_cache, python, release, run
 from benchmarks.report import Check, report
+from benchmarks.scoreboard import ROUTES
 
 FAR = (
     ("diagonal-square:64", 390, 3770, 0.8, 0.0, 0.9161, 2031),
@@ -38,18 +39,6 @@ for name, distance, realizations in json.loads(sys.argv[1]):
     curve = jaxperc.sweep(name, realizations=realizations, **options)["entanglement_mean"]
     area = float(curve.sel({"lambda": slice(0.504, 0.901)}).mean())
     found.append([area, (time.perf_counter() - start) / realizations])
-print(json.dumps(found))
-"""
-ROUTES = """
-import json, sys, time, jaxperc
-found, seen = [], set()
-for *route, options in json.loads(sys.argv[1]):
-    if tuple(route) not in seen:
-        seen.add(tuple(route))
-        jaxperc.route(*route, lambda_=0.5)
-    start = time.perf_counter()
-    best = jaxperc.route(*route, **options)
-    found.append([best.entanglement, best.links, time.perf_counter() - start])
 print(json.dumps(found))
 """
 COMPILED = """
