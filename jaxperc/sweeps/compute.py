@@ -276,6 +276,9 @@ class Computer:
 
     def compute(self, chunk: Chunk) -> Sums:
         study, room, pairs, cut_short = self.study, chunk.room, chunk.pairs, 0
+        if chunk.first == 0:
+            # A process keeps its computers, so this one may have run the study before.
+            self._calls = itertools.count()
         parts, owner = study.unbatched(chunk.groups)
         totals = np.zeros((len(chunk.groups), len(study.grid), SUMS))
         while len(parts):
