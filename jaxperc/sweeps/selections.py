@@ -28,6 +28,11 @@ def _with_all_dimensions(results: xr.Dataset) -> xr.Dataset:
     each = ("sigma", "realization", names.axis, kind)
     if missing := [name for name in each if name not in results.coords]:
         raise InputError(f"These results have lost their {missing[0]}. Select with drop=False.")
+    if further := set(results["routes"].dims) - set(each):
+        raise InputError(
+            f"These results hold several runs along {further.pop()}. Give them one at a time, "
+            "or to `plot` as a list."
+        )
     dimensions: dict[str, tuple[str, ...]] = {"routes": each, "pairs_at_distance": (kind,)}
     dimensions |= dict.fromkeys(("threshold", "strategy"), ("transition",))
     for name in ("joined", names.share, *names.means):
@@ -49,6 +54,10 @@ def as_selected(results: xr.Dataset) -> xr.Dataset:
         raise InputError("These results lack `routes`. Select values, and keep the variables.")
     own, facts = _with_all_dimensions(results), results.attrs
     every = np.arange(0, facts["realizations"], facts.get("batch", 1))
-    if not np.array_equal(own["realization"], every):
+    # Without `drop`, `where` keeps the realizations that it masks, and spreads the means over them.
+    is_masked = any(
+        "realization" in results[name].dims for name in results if str(name).endswith("_mean")
+    )
+    if is_masked or not np.array_equal(own["realization"], every):
         own = statistics.with_own_means(own)
     return statistics.with_all_pairs(own)

@@ -63,6 +63,9 @@ class Step(_Step):
     def _asdict(self) -> dict[str, Any]:
         return super()._asdict() | {"rotations": self.rotations}
 
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]}, rotations={self.rotations})"
+
 
 class BellConnections(NamedTuple):
     """What `Engine.connect` finds on Bell-diagonal states. See `Connections` and `WernerRoute`."""

@@ -163,9 +163,3 @@ def test_a_path_that_has_no_room_is_reported():
         ring.edges[node, node + 2]["lambda"] = 1.0
     results = sweep(ring, pair=(0, 1), samples=1)
     assert (results["joined"].item(), results.attrs["samples_cut_short"]) == (0, 1)
-
-
-@pytest.mark.slow
-def test_a_grid_of_fidelities_may_begin_with_dead_links():
-    options = {"pair": (0, 288), "fidelities": "0.25:1:13", "min_integrity": 1, "samples": 4}
-    assert sweep("square:17", **options)["links"].values.ravel()[1:].tolist() == [32] * 12

@@ -38,6 +38,7 @@ def test_some_realizations(results):
     fewer = jaxperc.sweep("square:5", realizations=3, **OPTIONS)
     some = results.isel(realization=slice(3))
     assert np.allclose(curves(some), curves(fewer))
+    assert np.allclose(curves(results.where(results["realization"] < 3)), curves(fewer))
     table, expected = (jaxperc.summary(own.sel(sigma=0.07)) for own in (some, fewer))
     assert np.allclose(table, expected)
 
@@ -53,3 +54,5 @@ def test_where_and_concat(results):
 def test_a_selection_that_lost_its_labels_is_refused(results):
     with pytest.raises(jaxperc.InputError, match="lost their distance"):
         curves(results.sel(distance=7, drop=True))
+    with pytest.raises(jaxperc.InputError, match="several runs along run"):
+        curves(xr.concat([results, results], "run"))
