@@ -36,6 +36,9 @@ CPU_OPTIONS: Options = {
 }
 QUICK_OPTIONS: Options = {"xla_cpu_use_fusion_emitters": False}
 """The older code generator, where XLA still has it: half the time, for code half as fast."""
+WINDOW_OPTIONS: Options = {"xla_backend_optimization_level": 1}
+"""For the search in windows alone. On an AMD EPYC with AVX-512 it halves the time of a large sparse
+lattice, where a search that is fitted to its network would take 1.7 times as long."""
 
 SEARCHES = ("solve", "search_windows")
 """The kernels that are slow to compile."""
@@ -57,10 +60,14 @@ def _are_known(options: tuple[tuple[str, Any], ...], device: jax.Device) -> bool
     return True
 
 
-def compiler_options(device: jax.Device, quick: bool = False) -> Options:
+def compiler_options(
+    device: jax.Device, quick: bool = False, *, in_windows: bool = False
+) -> Options:
     """An option that this XLA lacks must not cost the others."""
-    wanted = CPU_OPTIONS | (QUICK_OPTIONS if quick else {}) if device.platform == "cpu" else {}
-    if not wanted or _are_known(tuple(wanted.items()), device):
+    if device.platform != "cpu":
+        return {}
+    wanted = CPU_OPTIONS | (QUICK_OPTIONS if quick else {}) | (WINDOW_OPTIONS if in_windows else {})
+    if _are_known(tuple(wanted.items()), device):
         return wanted
     return dict(option for option in wanted.items() if _are_known((option,), device))
 
@@ -132,13 +139,14 @@ def _renamed(function: Callable[..., Any]) -> Callable[..., Any]:
 def _compile(signature: Signature, leave_python: Callable[[], None]) -> Any:
     key = signature.key()
     keeps = bool(key) and cache.can_keep()
+    in_windows = signature.function.__name__ == "search_windows"
     if signature.function.__name__ in SEARCHES:
         _announce(keeps)
     if keeps and jax.config.values.get("jax_compilation_cache_dir"):
         signature = signature._replace(function=_renamed(signature.function))
     # Tracing holds the interpreter, and compiling does not. In turn, the first is soon compiling.
     with _tracing, jax.enable_x64(True), usual_promotion():
-        options = compiler_options(signature.device, signature.quick)
+        options = compiler_options(signature.device, signature.quick, in_windows=in_windows)
         lowered = signature.traced().lower()
     leave_python()
     compiled = lowered.compile(options)

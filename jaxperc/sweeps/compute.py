@@ -86,7 +86,7 @@ class Ensemble(NamedTuple):
     rules: Rules
     seed: Int[Array, ""]
     mean: Float[Array, "points #links"]
-    """From good links to poor ones, as searches want them."""
+    """In the order in which the search takes the points."""
     sigma: Float[Array, "sigmas"]
     location: Float[Array, "sigmas points #links"]
     fates: Fates
@@ -174,7 +174,9 @@ class Computer:
         if self._may_skip_programs:
             self._tables = self._tables._replace(with_programs=np.True_)
         scale = study.method.model.scale
-        self._good_first = slice(None, None, 1 if scale.best < scale.worst else -1)
+        # Windows rely on a grid from good links to poor. Other searches do better as it is.
+        turns = scale.best > scale.worst and study.method.is_cut
+        self._order = slice(None, None, -1 if turns else 1)
         law, lazily, is_staged = study.law, study.is_undrawn, study.method.is_staged
         self.drawing: dict[str, Any] = {
             "law": Law(law.kind, law.span, 0) if lazily else law,
@@ -198,7 +200,7 @@ class Computer:
 
     def _unlocated(self) -> Any:
         settings, network = self.study.settings, self.study.network
-        mean = np.ascontiguousarray(settings.means(network)[self._good_first])
+        mean = np.ascontiguousarray(settings.means(network)[self._order])
         # Padded, so that the number of widths seldom changes the kernel.
         sigmas = np.resize(settings.sigmas, 4 * -(-len(settings.sigmas) // 4))
         location = np.broadcast_to(mean, (len(sigmas), *mean.shape))
@@ -291,7 +293,7 @@ class Computer:
             if is_replayed and not room.keeps_programs and study.method.has_protocols:
                 computer.replay_group(some[:1], pairs[: study.sizes(some)[0]])
             check_drawn(study.law, bool(in_range))
-            sums = sums[:, self._good_first]
+            sums = sums[:, self._order]
             if study.settings.batch == 1:
                 totals[owner[: len(some)]] = sums[: len(some)]
             else:
