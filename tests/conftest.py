@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -5,6 +6,17 @@ import pytest
 
 # All the tests, and the processes that they start, share their compiled kernels.
 os.environ["JAXPERC_CACHE"] = str(Path(__file__).parents[1] / ".pytest_cache" / "jaxperc")
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _room_for_kernels():
+    """JAX keeps what tests compile with its own `jit`, and Linux allows 65,530 memory maps."""
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_bytes().count(b"\n") > 40_000:
+        import jax
+
+        jax.clear_caches()
+        gc.collect()
 
 
 @pytest.fixture

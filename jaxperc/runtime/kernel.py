@@ -42,8 +42,9 @@ lattice, where a search that is fitted to its network would take 1.7 times as lo
 
 SEARCHES = ("solve", "search_windows")
 """The kernels that are slow to compile."""
-MOST_KEPT = 48
-"""Kernels that stay in memory, so that a loop over many networks does not fill it."""
+MOST_KEPT, MOST_SEARCHES = 48, 12
+"""Kernels that stay in memory, and searches among them. A search on a CPU takes some 2,000 of the
+65,530 memory maps that Linux allows a process, and XLA aborts when they run out."""
 
 
 @once
@@ -126,13 +127,14 @@ def _announce(is_kept: bool) -> None:
     logging.getLogger("jaxperc").info("Compiling the search, which takes some seconds. %s", again)
 
 
-def _renamed(function: Callable[..., Any]) -> Callable[..., Any]:
-    """With a name that JAX's own cache has never seen.
+def _disposable(function: Callable[..., Any], *, renamed: bool) -> Callable[..., Any]:
+    """A copy. JAX holds on to a function's compiled code for as long as the function lives.
 
-    What that cache hands back runs, but has lost the machine code that ours would have to keep.
+    A `renamed` one is unknown to JAX's cache on disk. What that hands back runs, but has lost the
+    machine code that our cache would have to keep.
     """
     own: Any = partial(function)
-    own.__name__ = f"{function.__name__}_{uuid.uuid4().hex}"
+    own.__name__ = f"{function.__name__}_{uuid.uuid4().hex}" if renamed else function.__name__
     return own
 
 
@@ -142,8 +144,8 @@ def _compile(signature: Signature, leave_python: Callable[[], None]) -> Any:
     in_windows = signature.function.__name__ == "search_windows"
     if signature.function.__name__ in SEARCHES:
         _announce(keeps)
-    if keeps and jax.config.values.get("jax_compilation_cache_dir"):
-        signature = signature._replace(function=_renamed(signature.function))
+    renamed = keeps and bool(jax.config.values.get("jax_compilation_cache_dir"))
+    signature = signature._replace(function=_disposable(signature.function, renamed=renamed))
     # Tracing holds the interpreter, and compiling does not. In turn, the first is soon compiling.
     with _tracing, jax.enable_x64(True), usual_promotion():
         options = compiler_options(signature.device, signature.quick, in_windows=in_windows)
@@ -156,13 +158,21 @@ def _compile(signature: Signature, leave_python: Callable[[], None]) -> Any:
     return compiled
 
 
+def _takes_many_maps(signature: Signature) -> bool:
+    return signature.device.platform == "cpu" and signature.function.__name__ in SEARCHES
+
+
 def _slot(signature: Signature) -> _Slot:
     with _slots_lock:
-        slot = _slots.setdefault(signature, _Slot())
+        if signature not in _slots:
+            searches = list(filter(_takes_many_maps, _slots))
+            if _takes_many_maps(signature) and len(searches) >= MOST_SEARCHES:
+                del _slots[searches[0]]
+            elif len(_slots) >= MOST_KEPT:
+                _slots.popitem(last=False)
+            _slots[signature] = _Slot()
         _slots.move_to_end(signature)
-        if len(_slots) > MOST_KEPT:
-            _slots.popitem(last=False)
-    return slot
+        return _slots[signature]
 
 
 def _compiled(signature: Signature) -> Any:

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import stat
@@ -127,3 +128,18 @@ def test_an_option_that_xla_lacks_costs_no_other(monkeypatch):
     with pytest.warns(UserWarning, match="xla_no_such_option"):
         known = kernel.compiler_options(jax.devices("cpu")[0])
     assert known.keys() == kernel.CPU_OPTIONS.keys() - {"xla_no_such_option"}
+
+
+def test_a_search_that_is_no_longer_kept_leaves_memory(monkeypatch):
+    def solve(x):
+        return x + 1
+
+    monkeypatch.setenv(cache.VARIABLE, "off")
+    monkeypatch.setattr(kernel, "_slots", type(kernel._slots)())
+    monkeypatch.setattr(kernel, "MOST_SEARCHES", 2)
+    device, held = jax.devices("cpu")[0], []
+    for size in range(1, 9):
+        assert kernel.Kernel(solve, device)(np.zeros(size)).sum() == size
+        gc.collect()
+        held.append(len(device.client.live_executables()))
+    assert held[-1] <= held[1]
