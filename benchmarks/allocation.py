@@ -13,7 +13,7 @@ import numpy as np
 
 import jaxperc
 from benchmarks.report import Check, report
-from jaxperc.engine.exact import enumerate_protocols
+from jaxperc.engine.methods.exact import enumerate_protocols
 from jaxperc.engine.models import PURE
 from jaxperc_topologies.sources import open_network
 

@@ -1,4 +1,4 @@
-"""The search in windows, side by side with the latest release, which searches networks whole.
+"""What the default search costs on large networks: time, memory and kernels to compile.
 
     python -m benchmarks.windows [PART]...
 
@@ -12,21 +12,10 @@ import click
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks.process import RELEASE, empty_cache, python, release, run
+from benchmarks.process import empty_cache, python, run
 from benchmarks.report import Check, report
 from benchmarks.scoreboard import ROUTES
 
-FAR = (
-    ("diagonal-square:64", 390, 3770, 0.8, 0.0, 0.9161, 2031),
-    ("diagonal-square:64", 390, 3770, 0.74, 0.07, 1.0, 250),
-    ("diagonal-square:64", 390, 3770, 0.79, 0.07, 1.0, 492),
-    ("square:64", 2054, 2106, 0.675, 0.0, 1.0, 506),
-    ("square:64", 2054, 2106, 0.64, 0.07, 1.0, 186),
-    ("square:64", 2054, 2106, 0.69, 0.07, 0.8091, 490),
-    ("full-honeycomb:30", 130, 1780, 0.8, 0.07, 1.0, 185),
-    ("full-honeycomb:30", 130, 1780, 0.84, 0.07, 1.0, 368),
-)
-"""Network, pair, λ and σ, and the E and N of a scalar prototype."""
 SIZES, DISTANCES = (10, 20, 40, 100, 200), (6, 12, 24, 48, 96)
 
 SWEEPS = """
@@ -50,44 +39,6 @@ for name in json.loads(sys.argv[1]):
     jaxperc.route(name, 0, 41, lambda_=0.6, samples=16)
 print(json.dumps(names))
 """
-
-
-def near() -> Iterator[Check]:
-    cases = [(f"diagonal-square:{size}", 6, 256) for size in (10, 100)]
-    (_, small), (area, large) = python(SWEEPS, {}, cases)
-    [(theirs, _)] = python(SWEEPS, release(), [("diagonal-square:20", 6, 128)])
-    yield (
-        large <= 8 * small,
-        f"a pair at distance 6 takes {large * 1e3:.0f} ms on 100×100, {large / small:.1f} times "
-        f"the {small * 1e3:.0f} ms on 10×10 (limit 8)",
-    )
-    yield area >= theirs - 0.005, f"its area is {area:.4f}; {RELEASE} has {theirs:.4f} on 20×20"
-
-
-def far() -> Iterator[Check]:
-    cases = [("diagonal-square:100", 60, 4), ("square:64", 45, 6), ("barabasi-albert:3000", 4, 8)]
-    ours, theirs = (python(SWEEPS, settings, cases) for settings in ({}, release()))
-    for (name, distance, _), (area, seconds), (old, usual) in zip(cases, ours, theirs, strict=True):
-        yield (
-            area >= old and usual >= 5 * seconds if distance > 4 else None,
-            f"{name} at distance {distance}: area {area:.4f} in {seconds:.1f} s a pair, "
-            f"{usual / seconds:.1f} times as fast as {RELEASE}, with {old:.4f} (target 5)",
-        )
-
-
-def routes() -> Iterator[Check]:
-    cases = [(*row[:3], {"lambda_": row[3], "sigma": row[4], "seed": 1}) for row in FAR]
-    ours, theirs = (np.array(python(ROUTES, s, cases)) for s in ({}, release()))
-    for row, own, other in zip(FAR, ours, theirs, strict=True):
-        shown = ["E = {:.4f}, N = {:.0f} in {:.1f} s".format(*found) for found in (own, other)]
-        yield (
-            own[0] >= max(other[0], row[5]) - 0.03,
-            f"{row[0]} at λ = {row[3]}: {shown[0]}; at {RELEASE} {shown[1]}",
-        )
-    fewer = np.minimum(theirs[:, 1], [row[6] for row in FAR])
-    share, slower = (ours[:, 1] / fewer)[theirs[:, 0] == 1].mean(), (ours.sum(0) / theirs.sum(0))[2]
-    yield share <= 1.03, f"perfect routes take {share:.3f} of the fewer links (limit 1.03)"
-    yield slower <= 1, f"warm, they all take {slower:.2f} of the time at {RELEASE} (limit 1)"
 
 
 def huge() -> Iterator[Check]:
@@ -140,7 +91,7 @@ def costs() -> Iterator[Check]:
     figure.savefig("out/costs.png", dpi=120)
 
 
-PARTS = {part.__name__: part for part in (near, far, routes, huge, compiling, costs)}
+PARTS = {part.__name__: part for part in (huge, compiling, costs)}
 
 
 @click.command(help=__doc__)

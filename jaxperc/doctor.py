@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxperc.engine import calls, links
 from jaxperc.engine.checking import SearchFault
-from jaxperc.engine.grow import Grow
+from jaxperc.engine.methods.grow import Grow
 from jaxperc.engine.protocol import InvalidProtocol, carry_out, tidy
 from jaxperc.runtime import backends, cache, devices, identity
 from jaxperc.sweeps.run import sweep

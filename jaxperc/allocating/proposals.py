@@ -13,11 +13,11 @@ from jaxperc.allocating.packing import Offer, Packing
 from jaxperc.allocating.requests import Request
 from jaxperc.engine import calls
 from jaxperc.engine.checking import blaming_the_search
-from jaxperc.engine.grow import Grow
+from jaxperc.engine.methods.grow import Grow
 from jaxperc.engine.models import Model
 from jaxperc.engine.protocol import carry_out, tidy
 from jaxperc_kernels.physics.protocol import EMPTY
-from jaxperc_kernels.search import tuning
+from jaxperc_kernels.search.grow import tuning
 from jaxperc_topologies.graph.arrays import Floats, Ints
 from jaxperc_topologies.graph.network import Network
 

@@ -18,7 +18,7 @@ from jaxperc.engine import links, methods
 from jaxperc.engine.protocol import InvalidProtocol
 from jaxperc.routes.run import unsearched, with_program
 from jaxperc.runtime import checks, devices
-from jaxperc_kernels.search import tuning
+from jaxperc_kernels.search.grow import tuning
 from jaxperc_topologies.graph import distances
 from jaxperc_topologies.graph.network import Network
 from jaxperc_topologies.sources import Source

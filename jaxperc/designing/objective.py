@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxperc.engine import calls
 from jaxperc.engine.disorder import Law, drawer
-from jaxperc.engine.grow import Grow
+from jaxperc.engine.methods.grow import Grow
 from jaxperc.engine.models import PURE
 from jaxperc.runtime import seeds
 from jaxperc_topologies.graph.arrays import Floats, Ints

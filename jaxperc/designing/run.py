@@ -16,7 +16,7 @@ from jaxperc.designing.pairs import chosen_pairs
 from jaxperc.designing.result import OUTPUTS, Design, save
 from jaxperc.engine import links
 from jaxperc.engine.disorder import LAWS
-from jaxperc.engine.grow import Grow
+from jaxperc.engine.methods.grow import Grow
 from jaxperc.runtime import checks, devices
 from jaxperc.runtime.files import as_output_folder, refuse_to_overwrite
 from jaxperc.runtime.kernel import Kernel

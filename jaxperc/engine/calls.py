@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxperc.engine import checking
-from jaxperc.engine.method import Method
+from jaxperc.engine.methods.base import Method
 from jaxperc.runtime import devices
 from jaxperc.runtime.devices import Capacity
 from jaxperc.runtime.kernel import put
@@ -42,7 +42,7 @@ def _search(
 ) -> Found:
     (networks, points, links), count = values.shape, len(tasks.seed)
     batch = min(batch * method.gain(capacity), max(batch, power_of_two(count)))
-    solver, tables, room = method.plan(points, capacity, keeps_programs=True)
+    solver, tables, room = method.set_up(points, capacity, keeps_programs=True)
     batch = max(min(batch, capacity.memory // solver.task_bytes(points, room)), 1)
     # Padded here, so that networks share a kernel.
     values = np.pad(values, ((0, 0), (0, 0), (0, room - links)), constant_values=method.model.worst)

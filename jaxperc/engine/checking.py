@@ -11,7 +11,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxperc.engine.method import Method
+from jaxperc.engine.methods.base import Method
 from jaxperc.engine.protocol import InvalidProtocol, check_joins, evaluated, living
 from jaxperc.runtime.pieces import Pieces
 from jaxperc_kernels.batching.lanes import Index

@@ -61,8 +61,8 @@ class Engine:
     """A network and a search, as pure functions for `jit`, `vmap`, `grad` and sharding.
 
     `memory` is the bytes that one search may use beside its input and results, and changes no
-    result. The other arguments are those of `route`, with `options` for its `values`. Checks and
-    padding happen here, once.
+    result. `aim` is that of `sweep`. The other arguments are those of `route`, with `options` for
+    its `values`. Checks and padding happen here, once.
 
     >>> engine = Engine("chain:3", method="paths")
     >>> found = engine.connect(jax.random.key(0), jnp.array([0.6, 0.6]), jnp.array([[0, 2]]))
@@ -78,13 +78,16 @@ class Engine:
         samples: int | None = None,
         min_integrity: float | None = None,
         memory: int | None = None,
+        aim: str | None = None,
         **options: Unpack[links.LinkKeywords],
     ) -> None:
         self._network, self._model = links.opened(network, options)
         min_integrity = checks.min_integrity(min_integrity)
         kind = methods.choose(method, self._network, self._model, samples, min_integrity)
         effort = int(samples or kind.sweep_samples(self._model))
-        self._method = kind(self._network, self._model, effort)
+        self._method = kind(
+            self._network, self._model, effort, aim=methods.aim_of(method, self._network, aim)
+        )
         self._limits = link_limit(np.arange(len(self.nodes)), min_integrity)
         self._memory = None if memory is None else checks.whole(memory, "memory", 2**20)
         self._start()
@@ -245,7 +248,7 @@ class Engine:
         capacity = devices.capacity(self._device, self._method.lane_links)
         while self._memory and capacity.memory > self._memory:
             capacity = capacity.halved()
-        solver, tables, room = self._method.plan(points, capacity, programs)
+        solver, tables, room = self._method.set_up(points, capacity, programs)
         rules = self._method.rules(dtype)
         search_with: Callable[..., transforms.Search] = partial(
             transforms.searcher,

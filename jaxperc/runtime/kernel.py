@@ -175,8 +175,7 @@ def _slot(signature: Signature) -> _Slot:
         return _slots[signature]
 
 
-def _compiled(signature: Signature) -> Any:
-    slot = _slot(signature)
+def _compiled(signature: Signature, slot: _Slot) -> Any:
     with slot.lock:
         if slot.compiled is None:
             if slot.trusts_cache and (key := signature.key()):
@@ -186,9 +185,8 @@ def _compiled(signature: Signature) -> Any:
         return slot.compiled
 
 
-def _gives_up(signature: Signature, failed: Any) -> bool:
+def _gives_up(signature: Signature, slot: _Slot, failed: Any) -> bool:
     """Whether a kernel that failed came from the cache. If so, it is not used again."""
-    slot = _slot(signature)
     with slot.lock:
         if failed is slot.loaded and slot.trusts_cache:
             cache.forget(signature.key() or "")
@@ -226,7 +224,8 @@ class Kernel:
         if (slot := _slot(signature := self.signature(*arguments))).leaves_python.is_set():
             return
         thread = Threads(1)
-        thread.submit(_compiled, signature).add_done_callback(lambda _: slot.leaves_python.set())
+        compiling = thread.submit(_compiled, signature, slot)
+        compiling.add_done_callback(lambda _: slot.leaves_python.set())
         thread.shutdown(wait=False)
         slot.leaves_python.wait()
 
@@ -234,14 +233,16 @@ class Kernel:
         """The call, with its results left where they are."""
         check_stop()
         with jax.enable_x64(True), advising(FREE_SOME):
-            compiled = _compiled(signature := self.signature(*arguments))
+            # Held to the end, since other threads may push it out of the kept ones meanwhile.
+            slot = _slot(signature := self.signature(*arguments))
+            compiled = _compiled(signature, slot)
             try:
                 # Awaited here, so that a failure is this call's error and no later one's.
                 return jax.block_until_ready(compiled(*arguments))
             except Exception as error:
-                if is_out_of_memory(error) or not _gives_up(signature, compiled):
+                if is_out_of_memory(error) or not _gives_up(signature, slot, compiled):
                     raise
-            return jax.block_until_ready(_compiled(signature)(*arguments))
+            return jax.block_until_ready(_compiled(signature, slot)(*arguments))
 
     def __call__(self, *arguments: Any) -> Any:
         return jax.tree.map(np.asarray, self.on_device(*arguments))

@@ -31,7 +31,7 @@ def pairs_in_time(network: Network, settings: Settings) -> float:
     kind = METHODS[settings.method]
     effort = settings.samples / kind.sweep_samples(settings.link_model)
     routes = kind.cost_in_routes(len(settings.means(network))) * effort
-    return kind.chunk_routes / routes * kind.pace(network.links, max(settings.distances or (0,)))
+    return kind.chunk_routes / routes * kind.pace(network, max(settings.distances or (0,)))
 
 
 def _network_bytes(study: Study) -> int:
@@ -41,7 +41,7 @@ def _network_bytes(study: Study) -> int:
 def planned_bytes(study: Study, room: Room) -> int:
     """The most memory that a chunk takes on its device."""
     points = len(study.grid)
-    solver, tables, links = study.method.plan(points, room.capacity, room.keeps_programs)
+    solver, tables, links = study.method.set_up(points, room.capacity, room.keeps_programs)
     fixed = 2 * sum(table.nbytes for table in jax.tree.leaves(tables)) + 2**20
     values = room.networks * _network_bytes(study) * -(-links // study.network.links)
     sums = (room.pairs + room.groups) * points * SUM_BYTES

@@ -25,7 +25,6 @@ from jaxperc.sweeps.study import Groups, Study
 from jaxperc_kernels.batching.loops import repeat, take
 from jaxperc_kernels.physics.disorder import Fates, Undrawn, fated
 from jaxperc_kernels.physics.rules import Rules, imperfection_of
-from jaxperc_kernels.search.default import Growing
 from jaxperc_kernels.search.problem import Found, Problem, Tasks, found_like, solve, with_room
 from jaxperc_topologies.graph import distances
 from jaxperc_topologies.graph.arrays import Floats, Ints
@@ -167,12 +166,9 @@ class Computer:
         # Before Python 3.12 a `cached_property` has one lock for all instances.
         self._lock = threading.Lock()
         self._placed: tuple[Ensemble, Any] | None = None
-        self.solver, self._tables, links = study.method.plan(
+        self.solver, self._tables, links = study.method.set_up(
             len(study.grid), room.capacity, room.keeps_programs
         )
-        self._may_skip_programs = isinstance(self.solver, Growing)
-        if self._may_skip_programs:
-            self._tables = self._tables._replace(with_programs=np.True_)
         scale = study.method.model.scale
         # Windows rely on a grid from good links to poor. Other searches do better as it is.
         turns = scale.best > scale.worst and study.method.is_cut
@@ -216,6 +212,7 @@ class Computer:
         values: Any = jax.ShapeDtypeStruct((self.room.networks, len(blank.mean), links), np.float64)
         problem = Problem(blank.rules, values, work.network_seed, work.tasks)
         self._stage.expect(chunk_problem, blank, work, **self.drawing)
+        problem = problem._replace(with_programs=np.True_)
         self._stage.expect(solve, self._tables, problem, solver=self.solver)
         found: Any = found_like(blank.rules, problem.shape, np.float64, 0)
         measured = found._replace(programs=None)
@@ -252,9 +249,12 @@ class Computer:
         self.prepare(work)
         (ensemble, tables), stage = self.placed, self._stage
         problem, in_range = stage.call(chunk_problem, ensemble, work, **self.drawing)
-        skips = self._may_skip_programs and not with_programs
-        tables = tables._replace(with_programs=np.False_) if skips else tables
-        found: Any = self.solver.staged(tables, problem, stage)
+        skips = self.solver.can_skip_programs and not with_programs
+        if self.study.method.is_staged:
+            found: Any = self.solver.staged(tables, problem, stage)
+        else:
+            own = problem._replace(with_programs=np.bool_(not skips))
+            found = stage.call(solve, tables, own, solver=self.solver)
         if skips or not self.room.keeps_programs:
             found = found._replace(programs=None)
         checking.check(self.study.method, problem, found, replace(stage, quick=True))

@@ -14,7 +14,7 @@ from jaxperc.sweeps import chunks, store
 from jaxperc.sweeps.compute import Chunk, Computer
 from jaxperc.sweeps.store import Marks
 from jaxperc.sweeps.study import Study
-from jaxperc_kernels.search.tuning import USUAL_SAMPLES
+from jaxperc_kernels.search.grow.tuning import USUAL_SAMPLES
 from jaxperc_topologies.graph.pairs import PairTable
 
 MARKED_PAIRS = 40

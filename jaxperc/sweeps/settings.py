@@ -7,7 +7,6 @@ import numpy as np
 
 from jaxperc.engine import methods
 from jaxperc.engine.disorder import LAWS, OWN, Law, name_of
-from jaxperc.engine.method import AIMS
 from jaxperc.engine.models import MODELS, PURE, Model
 from jaxperc.runtime import checks
 from jaxperc_topologies.assembly.merging import SIDES
@@ -148,16 +147,6 @@ def _ensemble(network: Network, settings: Settings, given: dict[str, Any]) -> Se
     return settings
 
 
-def _aim(network: Network, settings: Settings, given: Any) -> str | None:
-    if not methods.METHODS[settings.method].has_aim:
-        if given is not None:
-            raise InputError(f"--aim is for --method grow, and {settings.method} has none.")
-        return None
-    if given is not None:
-        return checks.choice(given, "--aim", AIMS)
-    return "entanglement" if settings.convert or network.has_sides else "links"
-
-
 def checked(network: Network, model: Model, **given: Any) -> Settings:
     """Valid settings with their defaults filled in, from settings as a user wrote them."""
     min_integrity = checks.min_integrity(given["min_integrity"])
@@ -180,7 +169,10 @@ def checked(network: Network, model: Model, **given: Any) -> Settings:
         link_model=model,
     )
     settings, means = _ensemble(network, settings, given), settings.means(network)
-    settings = replace(settings, aim=_aim(network, settings, given.get("aim")))
+    aim = methods.aim_of(
+        settings.method, network, given.get("aim"), converts=bool(settings.convert)
+    )
+    settings = replace(settings, aim=aim)
     if callable(law):
         return replace(
             settings, disorder=name_of(Law(law, model.span, network.links), means, settings.sigmas)

@@ -17,8 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxperc.engine.disorder import OWN, Law
-from jaxperc.engine.method import Method
 from jaxperc.engine.methods import METHODS
+from jaxperc.engine.methods.base import Method
 from jaxperc.runtime import seeds
 from jaxperc.sweeps.settings import Settings
 from jaxperc_topologies.graph import tables

@@ -4,7 +4,7 @@ import pytest
 
 import jaxperc
 from examples import graph_of, swapped
-from jaxperc.engine.layout import local_tables
+from jaxperc.engine.methods.paper import local_tables
 from jaxperc_kernels.physics import pure
 from jaxperc_kernels.search.paper import local
 from jaxperc_topologies.sources import open_network

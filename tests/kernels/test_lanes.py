@@ -3,12 +3,12 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from jaxperc.engine import frames
+from jaxperc.engine.methods import frames
 from jaxperc_kernels.batching.lanes import NONE, Records, best_row
 from jaxperc_kernels.batching.loops import queue_order
 from jaxperc_kernels.batching.queue import run_queue
 from jaxperc_kernels.batching.shortest import FAR, free_links, relax
-from jaxperc_kernels.search.growth.ears import COST_SHIFT, start_distances
+from jaxperc_kernels.search.grow.growth.ears import COST_SHIFT, start_distances
 from jaxperc_topologies.graph import tables
 
 

@@ -17,10 +17,10 @@ class Recorded(Exception):
 def lowered_for_cuda(monkeypatch, name, call):
     compiled = kernel._compiled
 
-    def recording(signature):
+    def recording(signature, slot):
         if signature.function.__name__ == name:
             raise Recorded(signature)
-        return compiled(signature)
+        return compiled(signature, slot)
 
     monkeypatch.setattr(kernel, "_compiled", recording)
     with pytest.raises(Recorded) as recorded, jax.enable_x64(True):

@@ -6,14 +6,16 @@ import numpy as np
 import pytest
 
 import plain
-from jaxperc.engine import frames, skeleton
+from jaxperc.engine.methods import frames
+from jaxperc.engine.methods.grow import skeleton
+from jaxperc_kernels.batching.shortest import Frame
 from jaxperc_kernels.physics.pure import Pure
-from jaxperc_kernels.search import reduction
-from jaxperc_kernels.search.growth import tree as trees
-from jaxperc_kernels.search.growth.jobs import Arena, Shape
-from jaxperc_kernels.search.mending import anneal
-from jaxperc_kernels.search.mending import trees as mending
-from jaxperc_kernels.search.windows.cutting import Frame
+from jaxperc_kernels.search.grow import reduction
+from jaxperc_kernels.search.grow.growth import tree as trees
+from jaxperc_kernels.search.grow.growth.jobs import Shape, Window
+from jaxperc_kernels.search.grow.mending import anneal
+from jaxperc_kernels.search.grow.mending import trees as mending
+from jaxperc_kernels.search.problem import Tasks
 
 FRAME, ROWS, SEEDS = Frame(32, 4, 15, 31), 48, range(25)
 YES = np.array([True])
@@ -33,7 +35,7 @@ class Case:
         self.entries = skeleton.entries_in(self.network, table)
         self.links = table.link.ravel()
         self.weights = np.array([*map(plain.weight, self.values), 20], np.float32)
-        self.arena = Arena(Pure(), frames.as_graph(table), self.weights[None])
+        self.window = Window(Pure(), frames.as_graph(table), self.weights[None])
         return self
 
     def program(self):
@@ -56,8 +58,8 @@ class Case:
 
 
 @jax.jit
-def read(arena, programs):
-    tree = mending.from_programs(arena, programs, jnp.zeros(1, jnp.int32), ROWS)
+def read(window, programs):
+    tree = mending.from_programs(window, programs, jnp.zeros(1, jnp.int32), ROWS)
     return mending.refreshed(Pure(), tree)
 
 
@@ -73,7 +75,9 @@ def with_ear(tree, path, stretch):
 
 @jax.jit
 def without_side(tree, block, ear):
-    return mending.packed(mending.refreshed(Pure(), mending.cut(Pure(), tree, block, ear, YES)))
+    return mending.packed(
+        mending.refreshed(Pure(), mending.without_branch(Pure(), tree, block, ear, YES))
+    )
 
 
 def lane(*values):
@@ -83,20 +87,20 @@ def lane(*values):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_program_is_read_and_written_back(seed):
     case = Case(seed).laid_out()
-    case.check(read(case.arena, case.program()))
+    case.check(read(case.window, case.program()))
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_an_ear_at_any_depth(seed):
     case = Case(seed)
-    tree, places = read(case.laid_out().arena, case.program()), list(plain.elements(case.chain))
+    tree, places = read(case.laid_out().window, case.program()), list(plain.elements(case.chain))
     first = int(case.rng.integers(len(places)))
     chain, start = places[first]
     last = case.rng.choice([n for n, (own, _) in enumerate(places) if own is chain and n >= first])
     stretch, middle = chain[start : places[last][1] + 1], np.max(case.ends) + 1
     case.ends += [(int(tree.tail[first, 0]), middle), (middle, int(tree.head[last, 0]))]
     tree, ear, new = (
-        read(case.laid_out().arena, case.program()),
+        read(case.laid_out().window, case.program()),
         [16, 17],
         len(places) + np.arange(2),
     )
@@ -114,7 +118,7 @@ def test_an_ear_at_any_depth(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_either_side_of_a_block_can_be_cut(seed):
     case = Case(seed).laid_out()
-    tree = read(case.arena, case.program())
+    tree = read(case.window, case.program())
     while blocks := [
         (row, chain, place)
         for row, (chain, place) in enumerate(plain.elements(case.chain))
@@ -125,7 +129,7 @@ def test_either_side_of_a_block_can_be_cut(seed):
         case.check(tree := without_side(tree, *lane(row, ear)))
 
 
-mend = jax.jit(anneal.mend, static_argnums=(3, 4))
+mend = jax.jit(anneal.mend, static_argnums=(4, 5))
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -136,7 +140,7 @@ def test_mending_finds_the_ears_that_a_bare_path_lacks(seed):
         chain, place = blocks[0]
         chain[place : place + 1] = chain[place][0]
     mends = anneal.Mends(*lane(seed, 0, 99, 0.0, 0.0), case.program())
-    [found] = mend(case.arena, mends, anneal.Pace(40, 8.0), Shape(ROWS, 8, 40, 200), 8)
+    [found] = mend(case.window, mends, 40, 8.0, Shape(ROWS, 8, 40), 8)
     found = plain.parsed(np.where(found >= 0, case.links[found], found))
     assert plain.weight(plain.schmidt(found, case.values)) == pytest.approx(whole, abs=1e-6), best
 
@@ -147,8 +151,8 @@ reduce = jax.jit(reduction.reduce, static_argnums=(4, 5))
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_reduction_finds_the_protocol_that_the_network_was_made_from(seed):
     case = Case(seed, links=24).laid_out()
-    bones = skeleton.skeleton(case.network, case.entries, FRAME.nodes, FRAME.links, 1)
-    pair, weights = reduction.Pairs(*lane(seed, 0, 1, True)), case.weights[:-1, None]
+    bones = skeleton.skeleton(case.network, case.entries, FRAME.nodes, FRAME.links)
+    pair, weights = Tasks(*lane(0, 0, 1, 1, 99, seed)), case.weights[:-1, None]
     [found] = np.asarray(reduce(Pure(), bones, pair, weights, 2 * ROWS, False))
     assert sorted(found[found >= 0]) == sorted(case.entries[:, 1])
     found = plain.parsed(np.where(found >= 0, case.links[found], found))

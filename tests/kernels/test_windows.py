@@ -9,31 +9,33 @@ import numpy as np
 import pytest
 
 import plain
-from jaxperc.engine import frames
+from jaxperc.engine.methods.grow.adjacency import table as adjacency_of
 from jaxperc_kernels.batching.lanes import NONE
-from jaxperc_kernels.batching.shortest import FAR
+from jaxperc_kernels.batching.shortest import FAR, Frame
 from jaxperc_kernels.physics.pure import Pure
-from jaxperc_kernels.search.windows import cutting, stretches
-from jaxperc_kernels.search.windows.atlas import spread
+from jaxperc_kernels.search.grow.windows import cutting, stretches
+from jaxperc_kernels.search.grow.windows.adjacency import spread
 from jaxperc_topologies.sources import open_network
 
 NETWORKS = ["square:12", "diagonal-square:9", "barabasi-albert:300", "flower:3"]
-FRAME, TOKENS, SLOTS = cutting.Frame(24, 4, 8, 63), 96, 4
+FRAME, TOKENS, SLOTS = Frame(24, 4, 8, 63), 96, 4
 
 
 @jax.jit
-def distances(atlas, cost, origins):
+def distances(adjacency, cost, origins):
     none = 0 * origins + NONE
-    return spread(atlas, lambda arc: cost[arc >> 1], origins[None], none, none + FAR).distance
+    return spread(adjacency, lambda arc: cost[arc >> 1], origins[None], none, none + FAR).distance
 
 
 @pytest.mark.parametrize("name", NETWORKS)
 def test_distances_spread_as_dijkstras(name):
     network, rng = open_network(name), np.random.default_rng(0)
-    atlas, origins = frames.atlas(network, False), rng.choice(len(network.nodes), 3)
-    cost, graph = rng.integers(1, 50, atlas.links), nx.MultiGraph()
+    adjacency, origins = adjacency_of(network), rng.choice(len(network.nodes), 3)
+    cost, graph = rng.integers(1, 50, adjacency.links), nx.MultiGraph()
     graph.add_weighted_edges_from(np.column_stack([network.ends, cost[: network.links]]).tolist())
-    for origin, found in zip(origins, np.asarray(distances(atlas, cost, origins)).T, strict=True):
+    for origin, found in zip(
+        origins, np.asarray(distances(adjacency, cost, origins)).T, strict=True
+    ):
         assert dict(enumerate(found[: len(graph)])) == nx.single_source_dijkstra_path_length(
             graph, origin
         )
@@ -76,8 +78,8 @@ def test_stretches_come_out_and_others_go_in(seed):
 
 
 @jax.jit
-def cut(atlas, own, used):
-    patches = cutting.cut(atlas, own, used, jnp.full((2, own.shape[1]), FAR), FRAME)
+def cut(adjacency, own, used):
+    patches = cutting.cut(adjacency, own, used, jnp.full((2, own.shape[1]), FAR), FRAME)
     return patches, *cutting.tabled(patches, FRAME)
 
 
@@ -89,10 +91,10 @@ def test_windows_are_parts_of_the_network_that_share_no_link(name):
     path = nx.shortest_path(
         graph, *max(nx.non_edges(graph), key=lambda e: nx.shortest_path_length(graph, *e))
     )
-    arcs, atlas = [arc[hop] for hop in nx.utils.pairwise(path)], frames.atlas(network, False)
-    own, used = np.full((FRAME.links, 2), NONE, np.int32), np.zeros((1, atlas.links), bool)
+    arcs, adjacency = [arc[hop] for hop in nx.utils.pairwise(path)], adjacency_of(network)
+    own, used = np.full((FRAME.links, 2), NONE, np.int32), np.zeros((1, adjacency.links), bool)
     own[:2, 0], own[:1, 1], used[0, np.array(arcs) >> 1] = arcs[:2], arcs[3:4], True
-    patches, table, entry = jax.tree.map(np.asarray, cut(atlas, own, used))
+    patches, table, entry = jax.tree.map(np.asarray, cut(adjacency, own, used))
 
     links = patches.arcs[patches.arcs != NONE] >> 1
     assert len(set(links)) == len(links) > 30

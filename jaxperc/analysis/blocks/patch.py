@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 
-from jaxperc.engine.frames import as_graph
-from jaxperc.engine.method import Method, Plan
+from jaxperc.engine.methods.base import Method, Setup
+from jaxperc.engine.methods.frames import as_graph
 from jaxperc.engine.models import PURE
 from jaxperc.runtime.devices import Capacity
-from jaxperc_kernels.search import default
-from jaxperc_kernels.search.growth.jobs import Shape
+from jaxperc_kernels.search.grow import tuning
+from jaxperc_kernels.search.grow.growth.jobs import Shape
+from jaxperc_kernels.search.grow.improve import Effort, Improver, Mending, Tables
 from jaxperc_topologies.families.infinite import Lattice, Site, plus
 from jaxperc_topologies.graph import tables
 from jaxperc_topologies.graph.arrays import Ints
@@ -18,8 +20,8 @@ from jaxperc_topologies.graph.network import Network
 
 NODES = {2: 80, 3: 150}
 """For each number of dimensions. More nodes allow larger blocks, and slow every step."""
-REACH, WINDOW, LONGEST = 9, 6, 24
-SAMPLES, FIRST_SAMPLES, STAGES = 64, 32, 4
+REACH, JUNCTIONS, LONGEST = 9, 6, 24
+SAMPLES, FIRST_SAMPLES, PASSES = 64, 32, 4
 
 
 def _name(site: Site) -> str:
@@ -39,20 +41,29 @@ class Patch(Method):
 
     is_replayed = False
 
-    def plan(self, points: int, capacity: Capacity, keeps_programs: bool) -> Plan:
+    def set_up(self, points: int, capacity: Capacity, keeps_programs: bool) -> Setup:
         # Every period of a lattice gets the same shapes, and so the same kernel.
         links = self.table.link.size // 2
         rows = -(-min(links, 352) // 32) * 32
-        shape = Shape(rows, WINDOW, LONGEST, 2 * rows, shares_links=True)
-        mending = default.Mending(shape, 1)
-        graph = as_graph(
-            self.table._replace(link=np.append(self.kind, np.int32(links))[self.table.link])
+        kinds = np.append(self.kind, np.int32(links))[self.table.link]
+        graph = as_graph(self.table._replace(link=kinds))
+        entries: Any = np.arange(graph.link.size, dtype=np.int32).reshape(graph.link.shape)
+        effort = Effort(
+            samples=np.int32(SAMPLES),
+            first_pass=np.int32(FIRST_SAMPLES),
+            later_pass=np.int32(FIRST_SAMPLES),
+            weight_share=np.float32(0.5),
+            mending_passes=np.int32(PASSES),
+            generations=np.int32(self.generations // PASSES),
         )
-        counts = SAMPLES, FIRST_SAMPLES, FIRST_SAMPLES, STAGES, 0, self.generations // STAGES
-        effort = default.Effort(*np.array(counts, np.int32))
-        entries = np.arange(graph.link.size, dtype=np.int32).reshape(graph.link.shape)
-        own = default.Tables._make((graph, entries, None, None, np.float32(1), effort, None))
-        return Plan(default.Growing(*capacity, True, shape, FIRST_SAMPLES, mending, 1), own, links)
+        solver = Improver(
+            lanes=capacity.lanes,
+            memory=capacity.memory,
+            shape=Shape(rows, JUNCTIONS, LONGEST, shares_links=True),
+            width=FIRST_SAMPLES,
+            mending=Mending(rows, protocols=1, trials=tuning.TRIALS[1]),
+        )
+        return Setup(solver, Tables(graph, entries, np.float32(1), effort), links)
 
 
 def patch(name: str, lattice: Lattice, period: Site) -> Patch:

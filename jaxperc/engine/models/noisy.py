@@ -13,7 +13,7 @@ from jax.scipy.special import entr
 from jaxperc.engine.models.base import Measures, Model, Scale
 from jaxperc.runtime import checks
 from jaxperc_kernels.physics.rules import Tally
-from jaxperc_kernels.search import tuning
+from jaxperc_kernels.search.grow import tuning
 
 FIDELITY = Scale(
     reading="werner",
@@ -48,7 +48,7 @@ class NoisyModel(Model):
     gate_error: float = 0.0
     readout_error: float = 0.0
 
-    scale, parallel_op, sweep_samples = FIDELITY, "purify", tuning.WERNER_SAMPLES
+    scale, parallel_op, sweep_samples = FIDELITY, "purify", tuning.NOISY_SAMPLES
     measures = Measures(
         "link_fidelity",
         "reached",

@@ -11,7 +11,7 @@ from jaxperc.engine.models.base import Measures, Model, Scale
 from jaxperc.runtime import checks
 from jaxperc_kernels.physics.pure import Pure
 from jaxperc_kernels.physics.rules import Rules, Tally
-from jaxperc_kernels.search import tuning
+from jaxperc_kernels.search.grow import tuning
 
 SCHMIDT = Scale(
     reading="pure",

@@ -30,6 +30,15 @@ Costs = Int[Array, "padded_links lanes"]
 Distances = Int[Array, "nodes lanes"]
 
 
+class Frame(NamedTuple):
+    """The size that a graph's table is padded to. Graphs in one frame share their kernels."""
+
+    nodes: int
+    width: int
+    further_rows: int
+    links: int
+
+
 class Graph(NamedTuple):
     """Row `v` lists the links of node `v`; a hub has further rows. Padding is the last link.
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -31,26 +31,32 @@ class Tasks(NamedTuple):
     seed: Int[Array, "tasks"]
 
 
-class Briefs(NamedTuple):
+class Given(NamedTuple):
     """What the default search is told of each task, beside its pair."""
 
-    goal: Float[Array, "tasks"]
-    """The weight that is good enough for a part of a protocol. Negative for the rules' goal."""
-    given: Int[Array, "tasks tokens"]
-    """A program of table entries to beat, from the source to the target. It may be empty."""
+    programs: Int[Array, "tasks tokens"]
+    """A protocol to beat, from the source to the target, as table entries. It may be empty."""
     resumes: Bool[Array, "tasks"]
     """Whether mending may start from that program."""
-    turns: Bool[Array, "tasks"]
-    """Whether a program may run from the target to the source."""
+    goal: Float[Array, "tasks"]
+    """The weight that is good enough for a part of a protocol. Negative for the rules' goal."""
     thrift: Float[Array, "tasks"]
     """How sparing mending is with links, where it does not meet the goal."""
-    share: Float[Array, "tasks"]
-    """Of the samples."""
+    growth_share: Float[Array, "tasks"]
+    mending_share: Float[Array, "tasks"]
+    """How much of the effort it gets."""
 
     @classmethod
-    def beating(cls, given: Int[Array, "tasks tokens"]) -> "Briefs":
-        zero = jnp.zeros(len(given), jnp.float32)
-        return cls(zero - 1, given, zero == 0, zero == 0, zero, zero + 1)
+    def to_beat(cls, programs: Int[Array, "tasks tokens"]) -> "Given":
+        one = jnp.ones(len(programs), jnp.float32)
+        return cls(
+            programs,
+            resumes=one > 0,
+            goal=-one,
+            thrift=0 * one,
+            growth_share=one,
+            mending_share=one,
+        )
 
 
 class Problem(NamedTuple):
@@ -61,7 +67,9 @@ class Problem(NamedTuple):
     A search in windows also takes `disorder.Undrawn` values."""
     network_seed: Int[Array, "networks"]
     tasks: Tasks
-    briefs: Briefs | None = None
+    given: Given | None = None
+    with_programs: Any = None
+    """False spares a search that `can_skip_programs` the work of keeping them."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -69,18 +77,16 @@ class Problem(NamedTuple):
 
     def goal_weights(self) -> Float[Array, "tasks"]:
         own = jnp.full(self.shape[0], self.rules.goal_weight, jnp.float32)
-        return (
-            own if self.briefs is None else jnp.where(self.briefs.goal < 0, own, self.briefs.goal)
-        )
+        return own if self.given is None else jnp.where(self.given.goal < 0, own, self.given.goal)
 
     def thrifts(self) -> Float[Array, "tasks"]:
-        return jnp.zeros(self.shape[0], jnp.float32) if self.briefs is None else self.briefs.thrift
+        return jnp.zeros(self.shape[0], jnp.float32) if self.given is None else self.given.thrift
 
     def meets_goal(self, imperfection: Float[Array, "tasks ..."]) -> Bool[Array, "tasks ..."]:
         own = imperfection <= self.rules.goal
-        if self.briefs is None:
+        if self.given is None:
             return own
-        goal = self.briefs.goal.reshape(-1, *(1,) * (imperfection.ndim - 1))
+        goal = self.given.goal.reshape(-1, *(1,) * (imperfection.ndim - 1))
         return jnp.where(goal < 0, own, self.rules.weight(imperfection) <= goal)
 
     def weights(self) -> Weights:
@@ -116,6 +122,8 @@ class Solver:
     memory: int
     """The bytes that it may use, beside its problem and its results."""
     keeps_programs: bool
+
+    can_skip_programs: ClassVar[bool] = False
 
     def __call__(self, tables: Any, problem: Problem) -> Found:
         raise NotImplementedError
@@ -166,17 +174,19 @@ def _padded(tasks: Tasks, items: Index) -> Tasks:
     return some._replace(distance=jnp.where(items == NONE, 0, some.distance))
 
 
-def in_blocks(solve: Callable[[Problem], Found], problem: Problem, size: int, tokens: int) -> Found:
+def in_task_batches(
+    solve: Callable[[Problem], Found], problem: Problem, size: int, tokens: int
+) -> Found:
     """Solve `size` tasks at a time, so that any number of them fits in memory."""
     if problem.shape[0] <= size:
         return solve(problem)
 
-    def block(items: Index, found: Found) -> Found:
-        tasks, briefs = _padded(problem.tasks, items), take(problem.briefs, items)
-        return store(found, items, solve(problem._replace(tasks=tasks, briefs=briefs)))
+    def batch(items: Index, found: Found) -> Found:
+        tasks, given = _padded(problem.tasks, items), take(problem.given, items)
+        return store(found, items, solve(problem._replace(tasks=tasks, given=given)))
 
     wanted = problem.tasks.distance > 0
-    return in_batches("blocks", block, nothing_found(problem, tokens), wanted, size)
+    return in_batches("tasks", batch, nothing_found(problem, tokens), wanted, size)
 
 
 def by_network(

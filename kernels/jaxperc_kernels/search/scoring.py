@@ -130,8 +130,9 @@ class GridScorer:
         cut_short: Bool[Array, "offers"],
     ) -> Found:
         """Each task has the same number of offers, one after another. One with no links is void."""
-        living, (own, imperfection, _, tasks, _) = Living(self.problem.rules), self.problem
-        rules = living if self.live is None else own
+        living, tasks = Living(self.problem.rules), self.problem.tasks
+        rules = living if self.live is None else self.problem.rules
+        imperfection = self.problem.imperfection
         (count, points), programs_of = self.problem.shape, single(programs_of)
         each, size = len(links) // count, min(self.size, len(links))
 

@@ -10,8 +10,10 @@ from jaxperc import InputError, Protocol
 from jaxperc.engine.checking import SearchFault
 from jaxperc.engine.models.pure import PureModel
 from jaxperc.runtime import devices
+from jaxperc.runtime.pieces import Pieces
 from jaxperc_kernels.physics.protocol import DISTILL, EMPTY, SWAP
 from jaxperc_kernels.search import paths
+from jaxperc_kernels.search.problem import solve
 
 FAULTS = {
     "too few links": lambda found: found._replace(links=found.links.clip(max=1)),
@@ -34,11 +36,20 @@ CALLS = {
 }
 
 
+def spoil(monkeypatch, fault):
+    sound = Pieces.call
+
+    def call(stage, piece, *arguments, **static):
+        found = sound(stage, piece, *arguments, **static)
+        return FAULTS[fault](found) if piece is solve else found
+
+    monkeypatch.setattr(Pieces, "call", call)
+
+
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("call", CALLS)
 def test_a_faulty_search_is_a_loud_error(monkeypatch, call, fault):
-    sound = paths.Paths.staged
-    monkeypatch.setattr(paths.Paths, "staged", lambda *arguments: FAULTS[fault](sound(*arguments)))
+    spoil(monkeypatch, fault)
     with pytest.raises(SearchFault, match=r"impossible result.*Please report it"):
         CALLS[call]()
 
@@ -46,8 +57,7 @@ def test_a_faulty_search_is_a_loud_error(monkeypatch, call, fault):
 def test_chunks_as_large_as_a_gpus_are_replayed_too(monkeypatch):
     monkeypatch.setattr(devices, "capacity", lambda *_: devices.Capacity(128, 2**28))
     assert CALLS["sweep"]()["links"].max() == 3
-    sound, fault = paths.Paths.staged, FAULTS["a value that is too good"]
-    monkeypatch.setattr(paths.Paths, "staged", lambda *arguments: fault(sound(*arguments)))
+    spoil(monkeypatch, "a value that is too good")
     with pytest.raises(SearchFault, match="The protocol reaches"):
         CALLS["sweep"]()
 

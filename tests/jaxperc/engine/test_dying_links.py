@@ -12,11 +12,13 @@ import numpy as np
 import pytest
 
 import jaxperc
-from jaxperc.engine import calls, frames
-from jaxperc.engine.grow import Grow
+from jaxperc.engine import calls
+from jaxperc.engine.methods.grow import Grow, adjacency, plans
 from jaxperc.engine.models import MODELS, PURE
+from jaxperc_kernels.batching.shortest import Frame
 from jaxperc_kernels.physics.protocol import EMPTY, SWAP
-from jaxperc_kernels.search.windows.cutting import Frame
+from jaxperc_kernels.search.grow import tuning
+from jaxperc_kernels.search.grow.growth.jobs import Shape
 from jaxperc_topologies.sources import open_network
 
 POINTS, PAIRS, BATCH = 9, 12, 4
@@ -36,10 +38,11 @@ sweep = partial(jaxperc.sweep, progress=False)
 
 @pytest.fixture
 def tiny_frames(monkeypatch):
-    window = frames._window(Frame(24, 4, 8, 63), 6, (64, 64), 8)
-    for name, value in {"SPARSE": window, "DENSE": window, "MOST_LINKS": 8}.items():
-        monkeypatch.setattr(frames, name, value)
-    monkeypatch.setattr(frames, "LEAST_ATLAS", 256)
+    size = plans.Size(Frame(24, 4, 8, 63), Shape(64, 6, 32), mending_rows=64, width=32)
+    monkeypatch.setattr(plans, "SPARSE", size)
+    monkeypatch.setattr(plans, "DENSE", size)
+    monkeypatch.setattr(tuning, "WHOLE_LINKS", (8, 8))
+    monkeypatch.setattr(adjacency, "LEAST_LINKS", 256)
 
 
 def shares(kind, rng, links):
@@ -151,6 +154,18 @@ def test_a_sweep_of_converted_links_is_plain_connectivity(name, pair, grid, real
     assert found["entanglement"].equals(plain["joined"].rename("entanglement"))
     assert found["integrity"].max() <= 1
     assert 0 < found["entanglement"].mean() < 1
+
+
+@pytest.mark.parametrize("samples", [1, 8])
+def test_a_path_is_found_however_far_it_winds(samples):
+    wheel = nx.path_graph(440)
+    nx.set_edge_attributes(wheel, 0.5, "lambda")
+    wheel.add_edges_from([(440, node) for node in (0, 439)], **{"lambda": 1.0})
+    found = jaxperc.route(wheel, 0, 439, samples=samples)
+    assert (found.entanglement, found.links) == (1, 439)
+    ladder = nx.strong_product(nx.path_graph(205), nx.path_graph(2))
+    ladder = nx.convert_node_labels_to_integers(ladder, ordering="sorted")
+    assert jaxperc.route(ladder, 0, 408, lambda_=0.52, samples=samples).links >= 204
 
 
 @pytest.mark.slow

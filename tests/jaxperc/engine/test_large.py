@@ -8,8 +8,8 @@ import pytest
 
 import jaxperc
 from examples import check_answer
-from jaxperc.engine import budgets, calls
-from jaxperc.engine.grow import Grow
+from jaxperc.engine import calls
+from jaxperc.engine.methods.grow import Grow
 from jaxperc.engine.models import PURE
 from jaxperc_topologies.sources import open_network
 
@@ -41,23 +41,13 @@ def test_a_pair_with_no_path_gets_nothing():
     assert (found.tally[0], found.links, found.programs.max()) == (0.5, 0, -1)
 
 
-def test_more_effort_never_switches_mending_on_at_once():
-    def generations(samples):
-        effort = budgets.for_many(samples, 80, 101, 342, False).effort
-        return int(effort.stages * effort.generations)
-
-    steps = np.diff([generations(samples) for samples in range(1, 400)])
-    assert steps.sum() > 10
-    assert np.abs(steps).max() <= 3
-
-
 @pytest.mark.slow
 def test_no_pair_or_chunk_changes_another():
     options = {"sigmas": 0.07, "pairs": 2, "realizations": 2, "lambdas": "0.5:0.8:7", "samples": 24}
-    both = jaxperc.sweep("square:24", distances="4,20", progress=False, **options)
+    both = jaxperc.sweep("square:33", distances="4,20", progress=False, **options)
     for distance in (4, 20):
         alone = jaxperc.sweep(
-            "square:24", distances=distance, chunk_size=1, progress=False, **options
+            "square:33", distances=distance, chunk_size=1, progress=False, **options
         )
         for name in ("entanglement", "links"):
             assert np.array_equal(alone[name][..., 0], both[name].sel(distance=distance))
@@ -66,7 +56,7 @@ def test_no_pair_or_chunk_changes_another():
 
 @pytest.mark.slow
 def test_the_engine_under_vmap_and_grad():
-    engine, pairs = jaxperc.Engine("square:20", samples=24), jnp.array([[0, 399], [0, 22]])
+    engine, pairs = jaxperc.Engine("square:33", samples=24), jnp.array([[0, 646], [0, 35]])
 
     def total(key, values):
         found = engine.connect(key, values, pairs, programs=True)

@@ -7,10 +7,11 @@ import pytest
 import jaxperc
 from benchmarks.cases import flower_entanglement, series_parallel
 from examples import check_answer, graph_of
-from jaxperc.engine import budgets, skeleton
+from jaxperc.engine.methods.grow import skeleton
 from jaxperc.engine.models import PURE
 from jaxperc.engine.protocol import carry_out, tidy
 from jaxperc_kernels.physics.protocol import DISTILL, SWAP
+from jaxperc_kernels.search.grow import tuning
 from jaxperc_topologies.sources import open_network
 
 
@@ -33,7 +34,8 @@ def test_a_series_parallel_network_gives_its_full_reduction(seed):
     graph, full = series_parallel(19, seed)
     # What hangs on one node lies on no path between the pair, whether or not it reduces.
     hub = seed % len(graph)
-    graph.add_edges_from(nx.complete_graph([hub, "a", "b", "c"]).edges, **{"lambda": 0.6})
+    for a, b in nx.complete_graph([hub, "a", "b", "c"]).edges:
+        nx.add_path(graph, [a, f"{a}{b}", b] if seed % 2 else [a, b], **{"lambda": 0.6})
     route = jaxperc.route(graph, 0, 1)
     check_answer(route.to_dict(), graph)
     assert route.entanglement == pytest.approx(full, abs=1e-9)
@@ -58,10 +60,9 @@ def test_mending_saves_links_that_fresh_growths_cannot(monkeypatch):
         assert all(route.entanglement == 1 for route in routes)
         return np.array([route.links for route in routes])
 
-    monkeypatch.setattr(budgets, "SLOWEST", 8)
+    monkeypatch.setattr(tuning, "ROUTE_GENERATIONS", 8192)
     mended = links()
-    monkeypatch.setattr(budgets, "SLOWEST", 0)
-    monkeypatch.setattr(budgets, "ROUTE_PACE", 0)
+    monkeypatch.setattr(tuning, "ROUTE_GENERATIONS", 0)
     assert (mended <= (fresh := links())).all()
     assert mended.sum() < 0.97 * fresh.sum()
 

@@ -67,6 +67,8 @@ def test_no_cache(compilations, monkeypatch, place):
 
 def test_a_kept_kernel_that_fails_costs_only_time(compilations, monkeypatch):
     def broken(*_):
+        # As if other threads had pushed it out of memory meanwhile.
+        kernel._slots.clear()
         raise jax.errors.JaxRuntimeError("NOT_FOUND: Function multiply_fusion not found")
 
     compilations()

@@ -98,11 +98,11 @@ def test_a_halved_chunk_is_remembered(monkeypatch, tmp_path):
 def test_a_route_tries_smaller_and_then_says_what_to_do(monkeypatch):
     usual, failures = kernel._compiled, [1]
 
-    def cramped(signature):
+    def cramped(*arguments):
         if failures[0]:
             failures[0] -= 1
             raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
-        return usual(signature)
+        return usual(*arguments)
 
     monkeypatch.setattr(kernel, "_compiled", cramped)
     assert jaxperc.route("chain:3", 0, 2, lambda_=0.6, method="exact").links == 2

@@ -130,9 +130,7 @@ def test_target_error_adds_realizations_up_to_the_cap():
 
 def test_compilations_do_not_grow_with_the_work(monkeypatch):
     used, compiled = [], kernel._compiled
-    monkeypatch.setattr(
-        kernel, "_compiled", lambda signature: (used.append(signature), compiled(signature))[1]
-    )
+    monkeypatch.setattr(kernel, "_compiled", lambda *own: used.append(own[0]) or compiled(*own))
     sweep(realizations=1)
     few = set(used)
     sweep(realizations=23, sigmas="0.01,0.02,0.07")

@@ -1,0 +1,1 @@
+"""The default search, `--method grow`. Begin with `pipeline.py`."""
