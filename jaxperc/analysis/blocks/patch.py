@@ -61,7 +61,7 @@ class Patch(Method):
             memory=capacity.memory,
             shape=Shape(rows, JUNCTIONS, LONGEST, shares_links=True),
             width=FIRST_SAMPLES,
-            mending=Mending(rows, protocols=1, trials=tuning.TRIALS[1]),
+            mending=Mending(rows, protocols=1, trials=tuning.MENDING_LANES),
         )
         return Setup(solver, Tables(graph, entries, np.float32(1), effort), links)
 

@@ -169,6 +169,17 @@ def test_a_path_is_found_however_far_it_winds(samples):
 
 
 @pytest.mark.slow
+def test_a_few_dead_shortcuts_hide_no_long_path():
+    """They make the distance 2, and nothing reduces, so the first sample must find all 179 hops."""
+    ladder = nx.strong_product(nx.path_graph(180), nx.path_graph(2))
+    ladder = nx.convert_node_labels_to_integers(ladder, ordering="sorted")
+    nx.set_edge_attributes(ladder, 0.5, "lambda")
+    ladder.add_edges_from([(360, node) for node in (*range(0, 360, 30), 358)], **{"lambda": 1.0})
+    results = sweep(ladder, pair=(0, 358), samples=1)
+    assert (results["entanglement"].item(), results["links"].item()) == (1, 179)
+
+
+@pytest.mark.slow
 def test_a_path_that_has_no_room_is_reported():
     ring = nx.cycle_graph(2400)
     ring.add_edges_from((node, node + 2) for node in range(10, 2390))

@@ -9,9 +9,9 @@ import socket
 import subprocess
 import threading
 import time
+from functools import partial
 
 import jax
-import numpy as np
 import pytest
 
 import jaxperc
@@ -200,8 +200,16 @@ def test_an_unfinished_run_of_format_1_resumes(tmp_path, monkeypatch):
             stored["network"]["name"], tmp_path, realizations=stored["realizations"], **settings
         )
     assert (after.attrs["format_version"], after.attrs["partial"]) == (4, 0)
-    # The seed gives the same networks and pairs, and so small a network nearly the same E.
-    assert np.allclose(after["entanglement"], before["entanglement"], atol=0.02, equal_nan=True)
+    # The first chunk is kept, and the second is searched afresh.
+    run = partial(jaxperc.sweep, stored["network"]["name"], realizations=stored["realizations"])
+    fresh, exact = run(**settings), run(**settings | {"method": "exact", "samples": None})
+    old, new, fresh, exact = (each["entanglement"] for each in (before, after, fresh, exact))
+    assert new.sel(sigma=0).equals(old.sel(sigma=0))
+    assert new.sel(sigma=0.07, realization=1).equals(fresh.sel(sigma=0.07, realization=1))
+    # The seed gives the same networks and pairs: most stored values are the optimum of today's.
+    shortfall = (exact - old).where(old < 1).sel(sigma=0.07)
+    assert shortfall.min() > -1e-12
+    assert shortfall.median() < 1e-12
 
 
 def lossy(share):

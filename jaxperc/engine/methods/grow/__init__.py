@@ -83,8 +83,6 @@ class Grow(Method):
             first = samples if samples <= 2 * first else first
             later, passes = width, int(generations > 0)
         else:
-            # Several protocols are mended at once there, each for half as long.
-            generations = math.ceil(generations / 2) if plan.is_whole else generations
             later, passes = min(samples // 3 + 1, width), math.ceil(generations / 8)
         return Effort(
             samples=np.int32(samples),
@@ -119,9 +117,8 @@ class Grow(Method):
 
     def _whole(self, plan: Plan, points: int, capacity: Capacity, keeps_programs: bool) -> Setup:
         graph, guides, reducible = self._whole_tables
-        few, lanes = tuning.TRIALS
-        trials = few if points > 1 else lanes
-        mending = Mending(plan.size.mending_rows, protocols=lanes // trials, trials=trials)
+        trials = tuning.TRIALS if points > 1 else tuning.MENDING_LANES
+        mending = Mending(plan.size.mending_rows, tuning.MENDING_LANES // trials, trials)
         within = self._improver(plan, mending if plan.generations or plan.reduces else None)
         window = Tables(
             graph=graph,
@@ -148,7 +145,8 @@ class Grow(Method):
 
     def _windowed(self, plan: Plan, points: int, capacity: Capacity, keeps_programs: bool) -> Setup:
         table, reducible = self._large_tables
-        within = self._improver(plan, Mending(plan.size.mending_rows, 1, trials=tuning.TRIALS[0]))
+        mending = Mending(plan.size.mending_rows, protocols=1, trials=tuning.TRIALS)
+        within = self._improver(plan, mending)
         # No window holds all the short cycles around a pair in a small world, however near it is.
         least_share = float(self.thorough or self._survey.is_small_world)
         samples, generations = tuning.LATER_ROUND

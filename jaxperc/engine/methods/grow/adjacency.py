@@ -51,11 +51,12 @@ def table(network: Network, room: int = 0, *, with_routes: bool = False) -> Adja
     rows = max(power_of_two(nodes + 2 * room // WIDTH), links // 2)
     more, row = np.full(rows, NONE, np.int32), nodes + np.arange(len(owner))
     more[np.where(tables.rank_in_group(owner) == 0, owner, row - 1)] = row
-    fields: dict[str, Any] = {
-        "arcs": np.pad(arcs, ((0, rows - len(arcs)), (0, 0)), constant_values=NONE),
-        "more": more,
-        "degree": tables.degrees(rows, network.ends).astype(np.int32),
-        "tails": np.pad(network.ends.ravel(), (0, 2 * (links - network.links))),
-        "beside": _beside(network, links) if with_routes else None,
-    }
-    return Adjacency(**fields)
+    # Its fields are NumPy arrays until they reach a device.
+    on_host: Any = Adjacency
+    return on_host(
+        arcs=np.pad(arcs, ((0, rows - len(arcs)), (0, 0)), constant_values=NONE),
+        more=more,
+        degree=tables.degrees(rows, network.ends).astype(np.int32),
+        tails=np.pad(network.ends.ravel(), (0, 2 * (links - network.links))),
+        beside=_beside(network, links) if with_routes else None,
+    )

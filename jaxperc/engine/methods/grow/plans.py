@@ -53,18 +53,20 @@ class Plan(NamedTuple):
     reduces: bool
 
 
-def is_whole(survey: Survey, *, for_route: bool) -> bool:
-    """A route has rounds enough for windows to win sooner, if the network has short cycles.
-
-    They win last in a small world, where no window holds all the short cycles around a pair. Nor
-    does one hold enough of three dimensions for a route.
-    """
-    links, (usual, most) = survey.network.links, tuning.WHOLE_LINKS
-    if links <= ROUTE.frame.links or links > most:
-        return links <= most
+def _most_whole_links(survey: Survey, for_route: bool) -> int:
+    """The size beyond which windows find more than a search of the whole network."""
+    usual, most = tuning.WHOLE_LINKS
     if survey.is_small_world or (for_route and not survey.is_flat):
-        return True
-    return links <= usual and not (for_route and survey.richness > 0)
+        # No window holds all the short cycles around a stretch.
+        return most
+    if for_route and survey.richness > 0:
+        # With short cycles to work on, a route's many rounds make windows win sooner.
+        return ROUTE.frame.links
+    return usual
+
+
+def is_whole(survey: Survey, *, for_route: bool) -> bool:
+    return survey.network.links <= _most_whole_links(survey, for_route)
 
 
 def route_samples(survey: Survey) -> int:
@@ -111,16 +113,19 @@ def _is_small(method: Method) -> bool:
     return method.network.links <= SPARSE.frame.links and not (method.thorough or method.like)
 
 
-def _generations(method: Method, survey: Survey) -> int:
+def _generations(method: Method, survey: Survey, points: int) -> int:
     """For a network that is searched whole."""
     if method.for_route:
         # Where growths only guess, mending alone can judge.
         generations = tuning.ROUTE_GENERATIONS * (1 if method.model.is_monotone else 2)
-        return math.ceil(generations * method.samples / route_samples(survey))
-    unmended = _is_small(method) * method.model.sweep_samples
-    unmended = unmended * 2 // 3 if method.aim == "entanglement" else unmended
-    links = survey.network.links
-    return math.ceil(tuning.MENDING_PACE * max(method.samples - unmended, 0) * math.sqrt(links))
+        work = generations * method.samples / route_samples(survey)
+    else:
+        unmended = _is_small(method) * method.model.sweep_samples
+        unmended = unmended * 2 // 3 if method.aim == "entanglement" else unmended
+        mended = max(method.samples - unmended, 0)
+        work = tuning.MENDING_PACE * mended * math.sqrt(survey.network.links)
+    # On a grid several protocols are mended at once, each for half as long.
+    return math.ceil(work / 2 if points > 1 else work)
 
 
 def _window_size(survey: Survey) -> Size:
@@ -143,7 +148,7 @@ def plan(method: Method, survey: Survey, points: int) -> Plan:
             size,
             is_whole=True,
             samples=samples,
-            generations=_generations(method, survey),
+            generations=_generations(method, survey, points),
             weight_share=weight_share,
             later_rounds=0,
             has_local_strategies=can_guide and size not in (TINY, ROUTE),

@@ -76,11 +76,11 @@ def skeleton(network: Network, entries: Ints, nodes: int, links: int) -> Skeleto
     """With room for so many nodes and links."""
     pairs, spare = np.sort(network.ends), (0, links - network.links)
     _, kind, count = np.unique(pairs, axis=0, return_inverse=True, return_counts=True)
-    fields: dict[str, Any] = {
-        "ends": np.pad(network.ends, (spare, (0, 0)), constant_values=NONE),
-        "entries": np.pad(entries, (spare, (0, 0))),
-        "has_twin": np.pad(count[kind.ravel()] > 1, spare),
-        "suspicion": np.pad(_suspicion(network), spare),
-        "degree": tables.degrees(nodes, network.ends).astype(np.int32),
-    }
-    return Skeleton(**fields)
+    on_host: Any = Skeleton
+    return on_host(
+        ends=np.pad(network.ends, (spare, (0, 0)), constant_values=NONE),
+        entries=np.pad(entries, (spare, (0, 0))),
+        has_twin=np.pad(count[kind.ravel()] > 1, spare),
+        suspicion=np.pad(_suspicion(network), spare),
+        degree=tables.degrees(nodes, network.ends).astype(np.int32),
+    )

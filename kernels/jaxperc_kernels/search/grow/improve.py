@@ -88,7 +88,7 @@ def _own_effort(effort: Effort, problem: Problem) -> tuple[Index, Index]:
 
 @dataclass(frozen=True, kw_only=True)
 class Improver(Solver):
-    lanes: int = tuning.TRIALS[0]
+    lanes: int = tuning.TRIALS
     memory: int = 0
     keeps_programs: bool = True
     """A pipeline sets those three for each use."""

@@ -100,8 +100,8 @@ def _style(dice: Dice, now: Pass, for_links: Mask, wild: Mask, has_two_paths: Ma
         # Long ears seldom save links.
         ear_links=jnp.where(wild, 3 * usual, usual - 2 * for_links),
         # The second of two paths is laid as a bold ear.
-        bold_ears=style.bold_ears + has_two_paths,
-        ears_per_waypoint=style.ears_per_waypoint + tuning.EARS_PER_WAYPOINT * for_links,
+        bold_ears=has_two_paths.astype(jnp.float32),
+        ears_per_waypoint=tuning.EARS_PER_WAYPOINT * for_links.astype(jnp.float32),
     )
 
 

@@ -76,9 +76,10 @@ STEP_NEED = 4.0
 """How many times likelier a point is to be undercut just after a step up in links."""
 
 # Mending. Each range goes from a usual generation to a bold one.
-TRIALS = (8, 32)
-"""Lanes for each protocol: usually, and for a whole network at one point. More waste good trials,
-since only one is kept. Fewer go less far."""
+TRIALS = 8
+"""Lanes for each protocol. More waste good trials, since only one is kept. Fewer go less far."""
+MENDING_LANES = 32
+"""For a pair in a whole network: on one protocol at one point, and on several on a grid."""
 BOLD_EVERY = 4
 """Bold generations change a protocol's shape, which small cuts cannot. Each costs about three."""
 TRIAL_STEPS = (10, 22)
@@ -97,8 +98,10 @@ LINK_PRICE = 0.2
 """At first a new link must gain this ÷ N in ln w. That falls to nothing by the end."""
 
 # Link models in which a weight does not fix a state.
-AT_RANDOM = (0.3, 10)
-"""The share of samples and trials that choose their ears at random, up to so many links."""
+RANDOM_SHARE = 0.3
+"""The share of samples and trials that choose their ears at random, in a small protocol."""
+SMALL_PROTOCOL = 10
+"""The most links in such a protocol. In a larger one, chance seldom beats the weights."""
 GUESSED_SIZE = Ranges((0.45, 1.0), (0.7, 2.2), (1.0, 12.0))
 """A sample's links ÷ those of the best so far, or if there is none ÷ the distance."""
 

@@ -48,7 +48,7 @@ def ear_links(richness: Real) -> Real:
 
 
 def random_style(dice: Dice, for_links: Mask, wild: Mask) -> Style:
-    """With no ears allowed: the caller says how long they may be."""
+    """With no ears allowed: the caller sets the last three fields."""
     zero = jnp.zeros(for_links.shape, jnp.float32)
     return Style(
         link_share=drawn(dice, tuning.LINK_SHARE, for_links, wild),
@@ -66,8 +66,7 @@ def random_style(dice: Dice, for_links: Mask, wild: Mask) -> Style:
 
 def sometimes_random(dice: Dice, style: Style, links: Index) -> Style:
     """Where weights misjudge ears, chance does better for some small protocols."""
-    share, most_links = tuning.AT_RANDOM
-    where = (links > 0) & (links <= most_links) & dice.chance(share)
+    where = (links > 0) & (links <= tuning.SMALL_PROTOCOL) & dice.chance(tuning.RANDOM_SHARE)
     return style._replace(
         choice_noise=jnp.where(where, 1 / tuning.LEAST_GAIN, style.choice_noise),
         least_share=jnp.where(where, 0, style.least_share),
