@@ -7,8 +7,7 @@ import numpy as np
 from jaxperc.engine import links
 from jaxperc.runtime import devices
 from jaxperc.runtime.devices import Capacity
-from jaxperc.runtime.kernel import Kernel, Signature
-from jaxperc.sweeps import chunks, compute, planning, settings
+from jaxperc.sweeps import chunks, planning, settings
 from jaxperc.sweeps.compute import Chunk, Computer
 
 LATTICE, SIGMA, PAIRS = "diagonal-square:10", 0.07, 2
@@ -35,23 +34,3 @@ def first_chunk(
     room = chunks.room_for(study, capacity, pairs)
     chunk = chunks.next_chunk(study, draws, np.arange(len(study.groups)), room, pairs or room.pairs)
     return Computer(study, devices.select("cpu")[0], room), chunk
-
-
-def _unstaged(placed: Any, work: Any, *, solver: Any, kind: Any, **drawing: Any) -> Any:
-    ensemble, tables = placed
-    problem, in_range = compute.chunk_problem(ensemble, work, **drawing)
-    return compute.summed(ensemble.rules, work, solver(tables, problem), in_range, kind=kind)
-
-
-def as_one_call(computer: Computer, chunk: Chunk) -> tuple[Kernel, tuple[Any, ...]]:
-    """The kernel and its arguments. The pieces that the host calls take no more memory than it."""
-    static: dict[str, Any] = computer.drawing | {
-        "solver": computer.solver,
-        "kind": type(computer.study.method.model),
-    }
-    return Kernel(_unstaged, computer.device, **static), (computer.placed, computer.work(chunk))
-
-
-def one_signature(computer: Computer, chunk: Chunk) -> Signature:
-    kernel, arguments = as_one_call(computer, chunk)
-    return kernel.signature(*arguments)

@@ -1,27 +1,35 @@
-"""Whether a GPU would be used well, judged without one. `h100` has the model of its speed."""
+"""Whether the programs that the commands run compile for a GPU and fit it, judged without one."""
 
 import os
 import shutil
 import subprocess
 import sys
 import timeit
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import jaxlib
+import numpy as np
 
-from benchmarks.chunk import SIGMA, first_chunk, one_signature
-from benchmarks.h100 import JAX_SHARE, MEMORY, bytes_of, for_h100
-from benchmarks.process import RELEASE, ROOT, python, release
+from benchmarks.chunk import SIGMA, first_chunk
+from benchmarks.h100 import JAX_SHARE, MEMORY, for_h100
+from benchmarks.process import ROOT, python
+from benchmarks.programs import recording
 from benchmarks.report import Check
-from jaxperc.engine.models import MODELS
+from jaxperc.engine import calls
+from jaxperc.engine.methods.grow import Grow
+from jaxperc.engine.models import MODELS, PURE
 from jaxperc.runtime import devices
+from jaxperc.runtime.pieces import Pieces
 from jaxperc.sweeps.chunks import planned_bytes
+from jaxperc.sweeps.compute import chunk_problem
 from jaxperc_topologies.graph.errors import InputError
+from jaxperc_topologies.sources import open_network
 
 PLUGIN = Path("out/cuda-plugin") / jaxlib.__version__
 
@@ -34,25 +42,62 @@ NETWORKS = {
     "exact": ("square:2", "square:3"),
 }
 """A small and a large one for each method."""
+DISTANCES = {"diagonal-square:100": 30}
+"""Far enough for rounds of many windows. Other pairs are 2 apart."""
 
 
-def plans(methods: list[str]) -> list[tuple[str, int, int, int]]:
-    """For each case, the bytes that the compiler wants, those planned, and the card's share."""
+def _sweep(method: str, model: str, name: str, points: int, card: str) -> Check:
+    """Its first chunk, with the smaller search that the checks run beside it."""
+    given: dict[str, Any] = {"method": method, "grid": f"0.5:1:{points}", "pairs": 4}
+    given["distances"] = DISTANCES.get(name, 2)
+    capacity = devices.gpu_capacity(limit := int(JAX_SHARE * CARDS[card]), 511)
+    computer, chunk = first_chunk(capacity, None, name, model, 20_000, **given)
+    with recording() as record:
+        computer.compute(chunk)
+    wanted, planned = record.peak(for_h100), planned_bytes(computer.study, chunk.room)
+    share = limit // devices.GPU_THREADS
+    return (
+        wanted <= planned <= share,
+        f"{method}, {model}, {name}, {points} points, on {card}: {len(record.beside)} programs and "
+        f"{chunk.room.pairs:,} pairs take {wanted / 1e9:.2f} GB, "
+        f"planned {planned / 1e9:.2f} of {share / 1e9:.1f}",
+    )
+
+
+def sweeps(method: str, model: str) -> list[Check]:
     found = []
-    for method, model, points, (card, size) in product(methods, MODELS, (11, 1001), CARDS.items()):
-        for name in NETWORKS[method]:
-            given = {"method": method, "grid": f"0.5:1:{points}", "distances": 2, "pairs": 4}
-            capacity = devices.gpu_capacity(limit := int(JAX_SHARE * size), 511)
-            with suppress(InputError):
-                computer, chunk = first_chunk(capacity, None, name, model, 20_000, **given)
-                quick = for_h100(one_signature(computer, chunk), xla_backend_optimization_level=0)
-                case = f"{method}, {model}, {name}, {points} points, on {card}"
-                planned = planned_bytes(computer.study, chunk.room)
-                found.append((case, bytes_of(quick), planned, limit // devices.GPU_THREADS))
+    for name, points, card in product(NETWORKS[method], (11, 1001), CARDS):
+        with suppress(InputError):
+            found.append(_sweep(method, model, name, points, card))
     return found
 
 
-def _with_plugin(modules: str, call: str, path: str = str(ROOT)) -> Any:
+def _command(name: str, work: Callable[[], object]) -> Check:
+    """Outside a sweep, each call takes the memory of one search and its problem."""
+    capacity = devices.gpu_capacity(int(JAX_SHARE * MEMORY), 511)
+    with mock.patch.object(devices, "capacity", lambda *_: capacity), recording() as record:
+        work()
+    wanted, planned = record.peak(for_h100), devices.WITH_PROBLEM * capacity.memory
+    sizes = f"{wanted / 1e9:.2f} GB of {planned / 1e9:.1f}"
+    return wanted <= planned, f"{name}: {len(record.beside)} programs take {sizes}"
+
+
+def searches() -> list[Check]:
+    """Those of `route`, and of `allocate` with its many tasks, each with a goal of its own."""
+    found = []
+    for name, (command, count) in product(NETWORKS["grow"], {"route": 2, "allocate": 64}.items()):
+        network, is_route = open_network(name), command == "route"
+        distance, values = DISTANCES.get(name, 2), np.full((count, 1, network.links), 0.7)
+        method = Grow(network, PURE, 64, thorough=is_route, for_route=is_route, farthest=distance)
+        pairs = [(0 if is_route else number, 0, distance, distance) for number in range(count)]
+        tasks, workers = calls.tasks_of(pairs, np.arange(count)), devices.workers("cpu", 1)
+        options = (1,) if is_route else (count, np.zeros(count))
+        work = partial(calls.search, method, values, tasks, workers, *options)
+        found.append(_command(f"{command} on {name}", work))
+    return found
+
+
+def _with_plugin(call: str) -> Iterator[Check]:
     """XLA's CUDA plugin is fetched into out/, and runs in a process of its own."""
     if not PLUGIN.exists():
         packages = [f"jax-cuda13-{part}=={jaxlib.__version__}" for part in ("plugin", "pjrt")]
@@ -70,18 +115,27 @@ def _with_plugin(modules: str, call: str, path: str = str(ROOT)) -> Any:
             [] if shutil.which("ptxas") else ["nvidia-cuda-nvcc>=13,<14", "nvidia-nvvm>=13,<14"]
         )
         subprocess.run([*pip, *packages], check=True)
-    paths = os.pathsep.join([str(PLUGIN), path, str(ROOT / "benchmarks")])
-    code = f"import json, {modules}; print(json.dumps({call}))"
-    return python(code, {"JAX_PLATFORMS": "cpu", "PYTHONPATH": paths})
+    paths = os.pathsep.join([str(PLUGIN), str(ROOT)])
+    code = f"import json, benchmarks.gpu as gpu; print(json.dumps(gpu.{call}))"
+    return map(tuple, python(code, {"JAX_PLATFORMS": "cpu", "PYTHONPATH": paths}))
 
 
 def memory() -> Iterator[Check]:
-    for method in NETWORKS:
-        for case, wanted, planned, share in _with_plugin(
-            "benchmarks.gpu as gpu", f"gpu.plans([{method!r}])"
-        ):
-            sizes = f"{wanted / 1e9:.2f} GB, planned {planned / 1e9:.2f} of {share / 1e9:.1f}"
-            yield wanted <= planned <= share, f"{case}: {sizes}"
+    for method, model in product(NETWORKS, MODELS):
+        yield from _with_plugin(f"sweeps({method!r}, {model!r})")
+    yield from _with_plugin("searches()")
+
+
+def traffic() -> Iterator[Check]:
+    capacity = devices.gpu_capacity(int(JAX_SHARE * MEMORY), 511)
+    computer, chunk = first_chunk(capacity, None, "diagonal-square:40", distances=30)
+    work, (ensemble, tables) = computer.work(chunk), computer.placed
+    with recording() as record:
+        stage = Pieces([computer.device])
+        problem, _ = stage.call(chunk_problem, ensemble, work, **computer.drawing)
+        computer.solver.staged(tables, problem, stage)
+    sizes = [size for _, size in record.read]
+    yield max(sizes) == 1, f"in windows, the host reads {sum(sizes)} numbers in {len(sizes)} turns"
 
 
 def small_work() -> Iterator[Check]:
@@ -100,44 +154,6 @@ def small_work() -> Iterator[Check]:
     yield ratio <= 3, f"90 pairs take {ratio:.1f} times as long in an H100's shapes (limit 3)"
 
 
-def model() -> Iterator[Check]:
-    modules = "h100, benchmarks.chunk as chunk"
-    found = _with_plugin(modules, "h100.estimate(chunk.first_chunk, chunk.as_one_call)")
-    call = "lambda computer, own: (computer.kernel, (computer.ensemble, computer.work(own)))"
-    path = release()["PYTHONPATH"]
-    theirs = _with_plugin(modules, f"h100.estimate(chunk.headline_chunk, {call})", path)
-    idle, steps, seconds, rate = (found[name] for name in ("idle", "steps", "seconds", "rate"))
-    yield (
-        found["lanes"] >= 65536,
-        (
-            f"H100 model: {found['lanes']:,} lanes, {found['pairs']:,} pairs in a chunk "
-            f"(target 65,536 lanes)"
-        ),
-    )
-    under_way = devices.GPU_THREADS * found["memory"]
-    yield (
-        under_way < JAX_SHARE * MEMORY,
-        (
-            f"a chunk takes {found['memory'] / 1e9:.1f} GB; {devices.GPU_THREADS} must fit "
-            f"in {JAX_SHARE * MEMORY / 1e9:.1f} GB"
-        ),
-    )
-    yield (
-        idle < seconds / 5,
-        (
-            f"each step: {found['launches'] / steps:,.0f} launches, "
-            f"{found['waits'] / steps:.0f} host waits and "
-            f"{found['bytes'] / steps / 1e9:.1f} GB; launches and waits are "
-            f"{idle / seconds:.0%} of the time (limit 20%)"
-        ),
-    )
-    yield (
-        rate >= 2 * theirs["rate"],
-        f"modelled, not measured: {rate:,.0f} routes/s and {seconds:.0f} s for a chunk, "
-        f"{rate / theirs['rate']:.2f} times the {theirs['rate']:,.0f} of {RELEASE} (target 2)",
-    )
-
-
 def everything() -> Iterator[Check]:
-    for part in (small_work, model, memory):
+    for part in (small_work, traffic, memory):
         yield from part()

@@ -68,7 +68,7 @@ def host() -> Iterator[Check]:
     computer, chunk = first_chunk(devices.capacity(devices.select("cpu")[0], 342))
     recorded = computer.compute(chunk).sums
 
-    def replayed(_: Computer, work: Work) -> Any:
+    def replayed(_: Computer, work: Work, **__: object) -> Any:
         sums = np.resize(recorded, (len(work.size), *recorded.shape[1:]))
         return Outcome._make((sums, np.int32(0), np.True_, None))
 
@@ -81,6 +81,7 @@ def host() -> Iterator[Check]:
     with (
         mock.patch.object(chunks, "run_chunks", timed),
         mock.patch.object(Computer, "outcome", replayed),
+        mock.patch.object(Computer, "replay_group"),
         mock.patch.object(devices, "capacity", lambda _, links: devices.gpu_capacity(2**34, links)),
         mock.patch("jaxperc.sweeps.run.marks", return_value=[]),
         tempfile.TemporaryDirectory() as out,

@@ -287,7 +287,6 @@ PARTS: dict[str, Callable[[], Iterator[Check]]] = {
     "host": inside.host,
     "checks": checks.cost,
     "gpu": gpu.everything,
-    "model": gpu.model,
     "files": files.reading,
 }
 

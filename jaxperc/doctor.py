@@ -2,6 +2,7 @@
 
 import os
 import platform
+import subprocess
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -47,6 +48,15 @@ class Checkup:
         return "\n".join([f"{verdict} For a bug report, paste this:", "```", *lines, "```"])
 
 
+def _driver() -> str:
+    """JAX knows only the version of the CUDA runtime."""
+    asking = ["nvidia-smi", "--query-gpu=driver_version", "--format=csv,noheader"]
+    try:
+        return subprocess.check_output(asking, text=True, timeout=10).split()[0]
+    except (OSError, subprocess.SubprocessError, IndexError):
+        return "not known, since nvidia-smi did not say"
+
+
 def _facts(device: str | None) -> dict[str, str]:
     facts = identity.software() | {"python": platform.python_version()}
     facts |= {
@@ -57,7 +67,8 @@ def _facts(device: str | None) -> dict[str, str]:
     best = devices.workers(device)
     facts |= {"system": platform.platform(), "device": devices.describe(best)}
     if best[0].platform != "cpu":
-        facts["driver"] = " ".join(best[0].client.platform_version.split())
+        facts["runtime"] = " ".join(best[0].client.platform_version.split())
+        facts["driver"] = _driver()
         facts["memory"] = f"{(best[0].memory_stats() or {}).get('bytes_limit', 0) / 1e9:.1f} GB"
     if failures := backends.failures():
         facts["plugin error"] = ". ".join(failures)

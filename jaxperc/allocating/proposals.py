@@ -14,7 +14,6 @@ from jaxperc.allocating.requests import Request
 from jaxperc.engine import calls
 from jaxperc.engine.checking import blaming_the_search
 from jaxperc.engine.methods.grow import Grow
-from jaxperc.engine.models import Model
 from jaxperc.engine.protocol import carry_out, tidy
 from jaxperc_kernels.physics.protocol import EMPTY
 from jaxperc_kernels.search.grow import tuning
@@ -59,14 +58,17 @@ class Searcher:
     workers: list[jax.Device]
 
     @cached_property
-    def _methods(self) -> dict[tuple[Model, bool, int], Grow]:
+    def _methods(self) -> dict[tuple[bool, int], Grow]:
         return {}
 
     def method(self, request: int, alone: bool = False) -> Grow:
-        """`alone` is the search of a single route. Near pairs have smaller shapes than far ones."""
-        is_near, model = self.distances[request] <= tuning.NEAR_PAIR, self.requests[request].model
+        """`alone` is the search of a single route. Near pairs have smaller shapes than far ones.
+
+        The requests' models differ only in their goals, which each search is given beside it.
+        """
+        is_near, model = self.distances[request] <= tuning.NEAR_PAIR, self.requests[0].model
         farthest = tuning.NEAR_PAIR if is_near else int(self.distances.max())
-        if (key := (model, alone, farthest)) not in self._methods:
+        if (key := (alone, farthest)) not in self._methods:
             samples = Grow.route_samples(self.network, farthest) if alone else self.samples
             self._methods[key] = Grow(self.network, model, samples, alone, alone, farthest, False)
         return self._methods[key]
@@ -86,8 +88,9 @@ class Searcher:
         ]
         tasks = calls.tasks_of(pairs, np.array([packing.rng.getrandbits(31) for _ in asked]))
         batch = 1 if method.for_route else BATCH // (4 if method.is_cut else 1)
-        found = calls.search(method, values[:, None], tasks, self.workers, batch)
-        meets = (found.links[:, 0] > 0) & (found.tally[0][:, 0] <= model.goal)
+        goals = np.array([self.requests[q.request].model.goal for q in asked], float)
+        found = calls.search(method, values[:, None], tasks, self.workers, batch, goals)
+        meets = (found.links[:, 0] > 0) & (found.tally[0][:, 0] <= goals)
         return (
             own if met else None
             for own, met in zip(np.asarray(found.programs)[:, 0], meets, strict=True)

@@ -166,8 +166,9 @@ def _entries(searcher: Searcher, packing: Packing, seed: int) -> Iterator[Entry]
     chosen: list[list[Offer]] = [[] for _ in searcher.requests]
     for offer in sorted(packing.best):
         chosen[offer.request].append(offer)
-    for number, (source, target, copies, weight, _) in enumerate(searcher.requests):
-        method, distance = searcher.method(number), int(searcher.distances[number])
+    for number, (source, target, copies, weight, model) in enumerate(searcher.requests):
+        method = replace(searcher.method(number), model=model)
+        distance = int(searcher.distances[number])
         own = searcher.network.nodes[source], searcher.network.nodes[target], weight
         for offer in chosen[number]:
             blank = unsearched(

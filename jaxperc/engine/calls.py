@@ -1,6 +1,7 @@
 """Call a search from the host, on all the threads that it may use."""
 
 from contextlib import suppress
+from typing import Any, cast
 
 import jax
 import numpy as np
@@ -38,6 +39,7 @@ def _search(
     tasks: Tasks,
     workers: list[jax.Device],
     batch: int,
+    goals: Floats | None,
     capacity: Capacity,
 ) -> Found:
     (networks, points, links), count = values.shape, len(tasks.seed)
@@ -50,12 +52,15 @@ def _search(
 
     def run(first: int) -> Found:
         some = padded(Tasks._make(field[first : first + batch] for field in tasks), batch)
-        own = imperfection
+        own, rules = imperfection, method.rules()
+        if goals is not None:
+            # A lone task has a plain goal, so that it shares the kernel of a route.
+            rules = cast(Any, rules)._replace(goal=goals[some.network].squeeze())
         if networks > 1:
             own, some = own[some.network], some._replace(network=np.arange(batch, dtype=np.int32))
         mine = workers if count <= batch else [workers[first // batch % len(workers)]]
         placed, own = put((tables, own), mine[0])
-        problem = Problem(method.rules(), own, some.seed[: len(own)], some)
+        problem = Problem(rules, own, some.seed[: len(own)], some)
         found = solver.staged(placed, problem, Pieces(mine, method.is_quick))
         checking.check(method, problem, found, Pieces(mine, quick=True))
         return jax.tree.map(np.asarray, found)
@@ -66,16 +71,21 @@ def _search(
 
 
 def search(
-    method: Method, values: Floats, tasks: Tasks, workers: list[jax.Device], batch: int
+    method: Method,
+    values: Floats,
+    tasks: Tasks,
+    workers: list[jax.Device],
+    batch: int,
+    goals: Floats | None = None,
 ) -> Found:
     """What the tasks find, with programs, on link values of [networks, points, links].
 
     Each call takes `batch` tasks, or on a GPU more, or fewer if memory runs out. That changes no
-    result.
+    result. With `goals`, each network has its own in place of the model's.
     """
     capacity = devices.capacity(workers[0], method.lane_links)
     for _ in range(SMALLER_TRIES):
         with suppress(MemoryError):
-            return _search(method, values, tasks, workers, batch, capacity)
+            return _search(method, values, tasks, workers, batch, goals, capacity)
         capacity, batch, workers = capacity.halved().halved(), -(-batch // 4), workers[:1]
-    return _search(method, values, tasks, workers, batch, capacity)
+    return _search(method, values, tasks, workers, batch, goals, capacity)

@@ -42,7 +42,7 @@ lattice, where a search that is fitted to its network would take 1.7 times as lo
 
 SEARCHES = ("solve", "search_windows")
 """The kernels that are slow to compile."""
-MOST_KEPT, MOST_SEARCHES = 48, 12
+MOST_KEPT, MOST_SEARCHES = 96, 12
 """Kernels that stay in memory, and searches among them. A search on a CPU takes some 2,000 of the
 65,530 memory maps that Linux allows a process, and XLA aborts when they run out."""
 
@@ -90,18 +90,21 @@ class Signature(NamedTuple):
     leaves: tuple[tuple[tuple[int, ...], np.dtype], ...]
     device: jax.Device
     quick: bool
+    in_place: bool
 
     def traced(self, device: jax.Device | None = None) -> Any:
         sharding = placement(device or self.device)
         shapes = [jax.ShapeDtypeStruct(*leaf, sharding=sharding) for leaf in self.leaves]
-        jitted = jax.jit(self.function, static_argnames=[name for name, _ in self.static])
+        static, given_up = [name for name, _ in self.static], (0,) if self.in_place else ()
+        jitted = jax.jit(self.function, static_argnames=static, donate_argnums=given_up)
         with jax.enable_x64(True), usual_promotion():
             return jitted.trace(*jax.tree.unflatten(self.structure, shapes), **dict(self.static))
 
     def key(self) -> str | None:
         """None for a kernel with a user's function in it, whose code nothing here can vouch for."""
         name = f"{self.function.__module__}.{self.function.__qualname__}"
-        facts = repr((name, self.static, self.structure, self.leaves, self.quick, CPU_OPTIONS))
+        options = self.quick, self.in_place, CPU_OPTIONS
+        facts = repr((name, self.static, self.structure, self.leaves, options))
         foreign = any(getattr(value, "is_foreign", False) for _, value in self.static)
         return None if foreign else cache.key(facts, self.device)
 
@@ -197,7 +200,8 @@ def _gives_up(signature: Signature, slot: _Slot, failed: Any) -> bool:
 class Kernel:
     """A kernel with its static arguments, on one device, with float64 on.
 
-    `quick` suits one that takes longer to compile than to run. Calls return NumPy arrays.
+    `quick` suits one that takes longer to compile than to run. One that works `in_place` uses up
+    its first argument, whose memory holds the result. Calls return NumPy arrays.
     """
 
     def __init__(
@@ -206,15 +210,25 @@ class Kernel:
         device: jax.Device,
         *,
         quick: bool = False,
+        in_place: bool = False,
         **static: Hashable,
     ) -> None:
-        self._function, self._device, self._quick = function, device, quick
+        self._function, self._device = function, device
+        self._quick, self._in_place = quick, in_place
         self._static = tuple(static.items())
 
     def signature(self, *arguments: Any) -> Signature:
         leaves, structure = jax.tree.flatten(arguments)
         shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
-        return Signature(self._function, self._static, structure, shapes, self._device, self._quick)
+        return Signature(
+            function=self._function,
+            static=self._static,
+            structure=structure,
+            leaves=shapes,
+            device=self._device,
+            quick=self._quick,
+            in_place=self._in_place,
+        )
 
     def expect(self, *arguments: Any) -> None:
         """Begin to load or compile it for arguments of these shapes, and let a thread finish.

@@ -1,15 +1,22 @@
-"""Run a search piece by piece from the host, so that each piece compiles and is kept by itself."""
+"""Run a search piece by piece from the host, so that each piece compiles and is kept by itself.
+
+Arrays stay on the device from piece to piece. The host reads only the scalars that steer its loops.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array
 
 from jaxperc.runtime.kernel import Kernel
 from jaxperc.runtime.threads import Threads
-from jaxperc_kernels.batching.stage import Stage
+from jaxperc_kernels.batching.lanes import NONE, Index
+from jaxperc_kernels.batching.loops import queue_order, store
+from jaxperc_kernels.batching.stage import Stage, batch_of, zeros
 
 T = TypeVar("T")
 
@@ -17,6 +24,17 @@ T = TypeVar("T")
 def padded(rows: Any, size: int) -> Any:
     """With rows of zeros, which as tasks are skipped."""
     return jax.tree.map(lambda x: np.pad(x, [(0, size - len(x))] + [(0, 0)] * (x.ndim - 1)), rows)
+
+
+def _begun(wanted: Array, *, like: T) -> tuple[Index, Array, T]:
+    """The wanted rows followed by NONE, their number, and room for the results."""
+    order, count = (part[0] for part in queue_order(wanted.astype(bool)))
+    return jnp.where(jnp.arange(len(order)) < count, order, NONE), count[0], zeros(like=like)
+
+
+def _batch(rows: T, order: Index, first: Array, *, size: int) -> tuple[Index, T]:
+    items = order.at[first + jnp.arange(size)].get(mode="fill", fill_value=NONE)
+    return items, batch_of(rows, items)
 
 
 @dataclass(frozen=True)
@@ -42,21 +60,21 @@ class Pieces(Stage):
     def mapped(
         self, name: str, run: Callable[[Any, Stage], T], rows: Any, wanted: Any, size: int, like: T
     ) -> T:
-        rows, items = jax.tree.map(np.asarray, rows), np.flatnonzero(wanted)
-        batches = [items[first : first + size] for first in range(0, len(items), size)]
-        results = jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), like)
+        """Only the number of wanted rows comes to the host."""
+        small = replace(self, quick=True)
+        order, count, results = small.call(_begun, wanted, like=like)
+        firsts = np.arange(0, int(count), size, dtype=np.int32)
         # Several devices cannot share arrays that are already on one of them.
         workers = [device for device in self.workers if device == self.workers[0]]
-        stage = self if len(batches) == 1 else replace(self, workers=workers[:1])
+        stage = self if len(firsts) == 1 else replace(self, workers=workers[:1])
+        stored = Kernel(store, self.workers[0], quick=True, in_place=True)
 
-        def batch(items: np.ndarray) -> None:
-            found = run(padded(jax.tree.map(lambda x: x[items], rows), size), stage)
-            for whole, part in zip(*map(jax.tree.leaves, (results, found)), strict=True):
-                whole[items] = np.asarray(part)[: len(items)]
+        def batch(first: np.int32) -> tuple[Index, T]:
+            items, some = small.call(_batch, rows, order, first, size=size)
+            return items, run(some, stage)
 
-        if len(batches) == 1 or len(workers) == 1:
-            list(map(batch, batches))
-        else:
-            with Threads(len(workers)) as threads:
-                list(threads.map(batch, batches))
+        with Threads(len(workers)) as threads:
+            each = threads.map if len(firsts) > 1 and len(workers) > 1 else map
+            for items, found in each(batch, firsts):
+                results = stored.on_device(results, items, found)
         return results

@@ -40,7 +40,7 @@ def varying(values: T) -> T:
 
 
 def while_loop(name: str, going: Callable[[T], Array], turn: Callable[[T], T], start: T) -> T:
-    """The name marks the loop in profiles and in the GPU model."""
+    """The name marks the loop in profiles."""
     with jax.named_scope(name):
         return lax.while_loop(going, lambda carry: varying(turn(carry)), varying(start))
 

@@ -13,6 +13,20 @@ from jaxperc_kernels.batching.lanes import NONE, Index
 T = TypeVar("T")
 
 
+def batch_of(rows: T, items: Index) -> T:
+    """These rows, and zeros for NONE."""
+
+    def present(x: Array) -> Array:
+        here = (items != NONE).reshape(-1, *(1,) * (x.ndim - 1))
+        return jnp.where(here, x, jnp.zeros((), x.dtype))
+
+    return jax.tree.map(present, loops.take(rows, items))
+
+
+def zeros(*, like: T) -> T:
+    return jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), like)
+
+
 class Stage:
     """This one traces all the pieces into one program.
 
@@ -44,12 +58,6 @@ class Stage:
         """
 
         def batch(items: Index, results: T) -> T:
-            def present(x: Array) -> Array:
-                here = (items != NONE).reshape(-1, *(1,) * (x.ndim - 1))
-                return jnp.where(here, x, jnp.zeros((), x.dtype))
+            return loops.store(results, items, run(batch_of(rows, items), self))
 
-            some = jax.tree.map(present, loops.take(rows, items))
-            return loops.store(results, items, run(some, self))
-
-        blank = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), like)
-        return loops.in_batches(name, batch, blank, wanted.astype(bool), size)
+        return loops.in_batches(name, batch, zeros(like=like), wanted.astype(bool), size)

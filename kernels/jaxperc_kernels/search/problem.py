@@ -61,6 +61,7 @@ class Given(NamedTuple):
 
 class Problem(NamedTuple):
     rules: Rules
+    """For the default search at one point, their goal may have an entry for each network."""
     imperfection: Float[Array, "networks points links"]
     """Points go from good links to poor ones. Results are replayed in this array's precision.
 
@@ -75,18 +76,22 @@ class Problem(NamedTuple):
     def shape(self) -> tuple[int, int]:
         return len(self.tasks.seed), self.imperfection.shape[1]
 
+    def _for_tasks(self, goal: Any) -> Float[Array, "#tasks"]:
+        return look_up(goal, self.tasks.network) if jnp.ndim(goal) else jnp.asarray(goal)
+
     def goal_weights(self) -> Float[Array, "tasks"]:
-        own = jnp.full(self.shape[0], self.rules.goal_weight, jnp.float32)
+        own = jnp.full(self.shape[0], self._for_tasks(self.rules.goal_weight), jnp.float32)
         return own if self.given is None else jnp.where(self.given.goal < 0, own, self.given.goal)
 
     def thrifts(self) -> Float[Array, "tasks"]:
         return jnp.zeros(self.shape[0], jnp.float32) if self.given is None else self.given.thrift
 
     def meets_goal(self, imperfection: Float[Array, "tasks ..."]) -> Bool[Array, "tasks ..."]:
-        own = imperfection <= self.rules.goal
+        along_tasks = (-1, *(1,) * (imperfection.ndim - 1))
+        own = imperfection <= self._for_tasks(self.rules.goal).reshape(along_tasks)
         if self.given is None:
             return own
-        goal = self.given.goal.reshape(-1, *(1,) * (imperfection.ndim - 1))
+        goal = self.given.goal.reshape(along_tasks)
         return jnp.where(goal < 0, own, self.rules.weight(imperfection) <= goal)
 
     def weights(self) -> Weights:

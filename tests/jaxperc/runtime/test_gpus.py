@@ -13,8 +13,9 @@ import numpy as np
 import pytest
 
 import jaxperc
-from benchmarks.chunk import first_chunk, one_signature
-from benchmarks.h100 import bytes_of
+from benchmarks import gpu
+from benchmarks.chunk import first_chunk
+from benchmarks.programs import recording
 from examples import cli
 from jaxperc import doctor
 from jaxperc.runtime import devices, kernel
@@ -67,13 +68,25 @@ def test_two_planned_chunks_fit_a_card(capacity, name, model, points):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", ["grow", "paths"])
-def test_the_plan_covers_what_the_compiler_wants(method):
-    computer, chunk = first_chunk(CARDS[1], None, "square:10", "werner", 1000, method=method)
-    with jax.enable_x64(True):
-        lowered = one_signature(computer, chunk).traced().lower()
-        wanted = bytes_of(lowered.compile(kernel.compiler_options(computer.device, True)))
-    assert wanted <= chunks.planned_bytes(computer.study, chunk.room)
+@pytest.mark.parametrize(
+    ("method", "name"), [("grow", "square:10"), ("paths", "square:10"), ("grow", "square:40")]
+)
+def test_the_plan_covers_what_the_compiler_wants(method, name):
+    computer, chunk = first_chunk(CARDS[1], None, name, "werner", 1000, method=method, distances=9)
+    with recording() as record:
+        computer.outcome(computer.work(chunk))
+
+    def compiled(signature):
+        with jax.enable_x64(True):
+            lowered = signature.traced().lower()
+            return lowered.compile(kernel.compiler_options(computer.device, True))
+
+    assert record.peak(compiled) <= chunks.planned_bytes(computer.study, chunk.room)
+
+
+def test_only_scalars_leave_the_device_between_rounds():
+    ((holds, finding),) = gpu.traffic()
+    assert holds, finding
 
 
 def test_a_halved_chunk_is_remembered(monkeypatch, tmp_path):
@@ -161,6 +174,14 @@ def test_the_engine_under_strict_settings_and_other_keys(method):
     assert np.allclose(engine.disorder(keys[1], 0.75, 0.05), values[1])
     assert not np.allclose(values[0], values[1])
     assert (slopes.min(axis=1) < 0).all()
+
+
+def test_the_doctor_asks_the_driver_for_its_version(monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert "not known" in doctor._driver()
+    (tool := tmp_path / "nvidia-smi").write_text("#!/bin/sh\necho 580.65.06\necho 580.65.06\n")
+    tool.chmod(0o755)
+    assert doctor._driver() == "580.65.06"
 
 
 def test_the_doctor_fails_on_a_wrong_value():

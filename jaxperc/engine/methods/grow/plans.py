@@ -66,7 +66,9 @@ def _most_whole_links(survey: Survey, for_route: bool) -> int:
 
 
 def is_whole(survey: Survey, *, for_route: bool) -> bool:
-    return survey.network.links <= _most_whole_links(survey, for_route)
+    """Nodes with no link take room in a frame too."""
+    size = max(survey.network.links, len(survey.network.nodes) - 1)
+    return size <= _most_whole_links(survey, for_route)
 
 
 def route_samples(survey: Survey) -> int:

@@ -17,9 +17,14 @@ MOST_REDUCED = 10_000
 class Survey:
     network: Network
 
+    @cached_property
+    def _linked_nodes(self) -> np.ndarray:
+        return np.unique(self.network.ends)
+
     def _some_nodes(self, count: int) -> np.ndarray:
-        nodes = len(self.network.nodes)
-        return np.arange(0, nodes, -(-nodes // count))
+        """Spread by the golden ratio, since an even stride can run along one edge of a lattice."""
+        nodes, places = self._linked_nodes, np.arange(1, count + 1) * 0.618034 % 1
+        return nodes[(places * len(nodes)).astype(int)] if len(nodes) > count else nodes
 
     @cached_property
     def _some_distances(self) -> np.ndarray:
@@ -44,15 +49,18 @@ class Survey:
     @cached_property
     def richness(self) -> float:
         """The share of the nodes within two links of a node that have several such routes to it."""
-        matrix, some = distances.adjacency(self.network), self._some_nodes(256)
-        routes = (matrix[some] + matrix[some].sign() @ matrix).tocoo()
-        counts = routes.data[routes.col != some[routes.row]]
-        return float(np.mean(counts > 1)) if len(counts) else 0.0
+        matrix, near, rich = distances.adjacency(self.network), 0, 0
+        # A few at a time, since beside a hub each has the whole network within two links.
+        for some in np.array_split(self._some_nodes(256), 8):
+            routes = (matrix[some] + matrix[some].sign() @ matrix).tocoo()
+            counts = routes.data[routes.col != some[routes.row]]
+            near, rich = near + len(counts), rich + int(np.sum(counts > 1))
+        return rich / max(near, 1)
 
     @property
     def is_small_world(self) -> bool:
         """Whether more nodes lie near each other than on any lattice of three dimensions."""
-        return len(self.network.nodes) >= 4 * self.typical_distance**3
+        return len(self._linked_nodes) >= 4 * self.typical_distance**3
 
     @cached_property
     def is_mostly_reducible(self) -> bool:

@@ -72,7 +72,9 @@ def _mean_link(problem: Problem) -> Float[Array, "networks points"]:
     units = jnp.ceil(jnp.where(values < worst, values * unit, 0)).astype(jnp.int32)
     live = (values < worst).sum(axis=2, dtype=jnp.int32)
     total = units.sum(axis=2, dtype=jnp.int32).astype(values.dtype)
-    return jnp.where(live > 0, total / unit / jnp.maximum(live, 1).astype(values.dtype), worst)
+    mean = total / unit / jnp.maximum(live, 1).astype(values.dtype)
+    # Rounded up to the worst, it would mean that there is nothing to search.
+    return jnp.where(live > 0, jnp.minimum(mean, 0.9999 * worst), worst)
 
 
 @single
