@@ -22,6 +22,7 @@ from jaxperc.runtime.pieces import Pieces, padded
 from jaxperc.sweeps import revisions
 from jaxperc.sweeps.measures import SUMS, terms
 from jaxperc.sweeps.study import Groups, Study
+from jaxperc_kernels.batching.lanes import power_of_two
 from jaxperc_kernels.batching.loops import repeat, take
 from jaxperc_kernels.physics.disorder import Fates, Undrawn, fated
 from jaxperc_kernels.physics.rules import Rules, imperfection_of
@@ -49,6 +50,14 @@ class Room(NamedTuple):
     def halved(self, least_pairs: int) -> "Room":
         pairs, groups, networks = (-(-count // 2) for count in self[:3])
         return Room(max(pairs, least_pairs), groups, networks, self.capacity.halved())
+
+    def for_calls(self, study: Study) -> "Room":
+        """A call has one graph. Room for the rest of a chunk of redrawn ones would only cost time."""
+        if not study.settings.redraw:
+            return self
+        networks = len(study.settings.sigmas)
+        pairs = min(power_of_two(networks * sum(study.drawn)), self.pairs)
+        return Room(pairs, min(pairs, self.groups), min(networks, self.networks), self.capacity)
 
 
 def fitting(study: Study, groups: Groups, room: Room, pairs: int) -> int:
@@ -274,10 +283,11 @@ class Computer:
             return self
         study = self.study.redrawn(realization)
         study.method.check(study.network, study.method.model)
-        return Computer(study, self.device, self.room)
+        return Computer(study, self.device, self.room.for_calls(study))
 
     def compute(self, chunk: Chunk) -> Sums:
-        study, room, pairs, cut_short = self.study, chunk.room, chunk.pairs, 0
+        study, pairs, cut_short = self.study, chunk.pairs, 0
+        room = chunk.room.for_calls(study)
         if chunk.first == 0:
             # A process keeps its computers, so this one may have run the study before.
             self._calls = itertools.count()
