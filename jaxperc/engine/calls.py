@@ -1,6 +1,7 @@
 """Call a search from the host, on all the threads that it may use."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, cast
 
 import jax
@@ -55,7 +56,7 @@ def _search(
         own, rules = imperfection, method.rules()
         if goals is not None:
             # A lone task has a plain goal, so that it shares the kernel of a route.
-            rules = cast(Any, rules)._replace(goal=goals[some.network].squeeze())
+            rules = replace(cast(Any, rules), goal=goals[some.network].squeeze())
         if networks > 1:
             own, some = own[some.network], some._replace(network=np.arange(batch, dtype=np.int32))
         mine = workers if count <= batch else [workers[first // batch % len(workers)]]

@@ -52,7 +52,7 @@ class Room(NamedTuple):
         return Room(max(pairs, least_pairs), groups, networks, self.capacity.halved())
 
     def for_calls(self, study: Study) -> "Room":
-        """A call has one graph. Room for the rest of a chunk of redrawn ones would only cost time."""
+        """A call has one redrawn graph. Room for the rest of its chunk would only cost time."""
         if not study.settings.redraw:
             return self
         networks = len(study.settings.sigmas)

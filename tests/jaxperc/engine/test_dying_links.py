@@ -168,6 +168,12 @@ def test_a_path_is_found_however_far_it_winds(samples):
     assert jaxperc.route(ladder, 0, 408, lambda_=0.52, samples=samples).links >= 204
 
 
+def test_links_that_barely_live_still_join_a_pair():
+    found = jaxperc.route("square:10", 0, 1, lambda_=1 - 1e-7, samples=2)
+    assert found.links >= 1
+    assert found.entanglement >= 1.99e-7
+
+
 @pytest.mark.slow
 def test_a_few_dead_shortcuts_hide_no_long_path():
     """They make the distance 2, and nothing reduces, so the first sample must find all 179 hops."""

@@ -40,7 +40,12 @@ def test_the_graphs_of_a_family_share_one_size():
 
 @pytest.mark.parametrize(
     ("network", "size"),
-    [("square:4", plans.TINY), ("triangular:12", plans.ROUTE), ("square:40", plans.SPARSE)],
+    [
+        ("square:4", plans.ROUTES[0]),
+        ("square:11", plans.ROUTES[0]),
+        ("triangular:12", plans.ROUTES[1]),
+        ("square:40", plans.SPARSE),
+    ],
 )
 def test_routes_share_a_few_sizes(network, size):
     assert Grow(open_network(network), PURE, 64, thorough=True, for_route=True).plan(1).size == size
@@ -50,6 +55,19 @@ def test_a_route_is_cut_into_windows_sooner_in_a_plane_with_short_cycles():
     networks = "cubic:10", "honeycomb:22", "kagome:16", "diagonal-square:30,periodic"
     wholes = [plan_of(network, for_route=True).is_whole for network in networks]
     assert wholes == [True, True, False, False]
+
+
+@pytest.mark.parametrize("name", ["cubic:14", "cubic:7x14x14", "cubic:7x7x40"])
+def test_no_edge_of_a_lattice_stands_for_all_of_it(name):
+    assert plan_of(name, for_route=True).is_whole
+
+
+def test_nodes_with_no_link_make_no_small_world():
+    graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(50, 50))
+    plain = plan_of(graph)
+    graph.add_nodes_from(range(2500, 20_000))
+    assert plan_of(graph) == plain
+    assert not plan_of("erdos-renyi:50000,p=0.000001").is_whole
 
 
 def test_the_aim_moves_the_effort():

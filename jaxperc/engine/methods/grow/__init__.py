@@ -127,8 +127,13 @@ class Grow(Method):
             effort=self._effort(plan, points),
             hops=guides,
         )
-        links_die = self.links_die and points > 1
-        solver = Pipeline(*capacity, keeps_programs, within=within, links_die=links_die)
+        solver = Pipeline(
+            *capacity,
+            keeps_programs,
+            within=within,
+            links_die=self.links_die and points > 1,
+            always_starts=self.for_route,
+        )
         return Setup(solver, Whole(window, reducible), plan.size.frame.links)
 
     @cached_property

@@ -30,7 +30,11 @@ class Size(NamedTuple):
 
 
 TINY = Size(Frame(32, 4, 15, 31), Shape(96, 16, 40), mending_rows=96, width=128)
-ROUTE = Size(Frame(448, 8, 32, 1023), Shape(768, 10, 72), mending_rows=768, width=128)
+"""For many pairs. Any larger network gets a close fit, since such a search runs for long."""
+ROUTES = (
+    Size(Frame(128, 8, 16, 383), Shape(608, 10, 72), mending_rows=608, width=128),
+    Size(Frame(448, 8, 32, 1023), Shape(768, 10, 72), mending_rows=768, width=128),
+)
 """A closer fit would save a route a second, and would cost each new network ten to compile."""
 SPARSE = Size(Frame(192, 4, 24, 511), Shape(192, 12, 72), mending_rows=256, width=32)
 DENSE = Size(Frame(112, 8, 32, 511), Shape(192, 8, 72), mending_rows=256, width=32)
@@ -61,7 +65,7 @@ def _most_whole_links(survey: Survey, for_route: bool) -> int:
         return most
     if for_route and survey.richness > 0:
         # With short cycles to work on, a route's many rounds make windows win sooner.
-        return ROUTE.frame.links
+        return ROUTES[-1].frame.links
     return usual
 
 
@@ -92,7 +96,7 @@ def _whole_size(method: Method, survey: Survey, reduces: bool) -> Size:
     network = method.network
     # A protocol has a row for each link, and one for each block, which closes a cycle.
     all_rows = 2 * network.links - len(np.unique(network.ends)) + len(network.nodes) // 8
-    for size in () if method.like else (TINY, ROUTE) if method.for_route else (TINY,):
+    for size in () if method.like else ROUTES if method.for_route else (TINY,):
         if frames.holds(size.frame, network) and not (reduces and all_rows > size.mending_rows):
             return size
     frame = frames.fitted(network, method.like)
@@ -153,7 +157,7 @@ def plan(method: Method, survey: Survey, points: int) -> Plan:
             generations=_generations(method, survey, points),
             weight_share=weight_share,
             later_rounds=0,
-            has_local_strategies=can_guide and size not in (TINY, ROUTE),
+            has_local_strategies=can_guide and size not in (TINY, *ROUTES),
             reduces=reduces,
         )
     growths, generations = (math.ceil(share * samples) for share in tuning.FIRST_ROUND)

@@ -7,12 +7,15 @@
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
+import jax.numpy as jnp
+
 from jaxperc_kernels.batching.shortest import Graph
 from jaxperc_kernels.batching.stage import Stage
+from jaxperc_kernels.physics.protocol import EMPTY
 from jaxperc_kernels.search.grow.improve import Improver, Tables
 from jaxperc_kernels.search.grow.reduction import Skeleton, reductions
 from jaxperc_kernels.search.paths import filled
-from jaxperc_kernels.search.problem import Found, Given, Problem, Solver, solve
+from jaxperc_kernels.search.problem import Found, Given, Problem, Solver, Tasks, solve
 
 State = Any
 """What a round hands on. Here it is the start, and then the finds. In windows, `Candidates`."""
@@ -28,6 +31,10 @@ def _given(skeleton: Skeleton, problem: Problem, *, tokens: int, lanes: int) -> 
     return Given.to_beat(reductions(skeleton, problem, tokens, lanes))
 
 
+def _nothing_given(tasks: Tasks, *, tokens: int) -> Given:
+    return Given.to_beat(jnp.full((len(tasks.seed), tokens), EMPTY, jnp.int32))
+
+
 def _filled(graph: Graph, problem: Problem, found: Found, *, room: int, lanes: int) -> Found:
     tasks = problem.tasks._replace(most_links=problem.tasks.most_links.clip(max=room))
     return filled(graph, problem._replace(tasks=tasks), found, lanes)
@@ -39,6 +46,8 @@ class Pipeline(Solver):
     """The search within a window."""
     links_die: bool = False
     """Whether a protocol from one point may be void at another, where its pair is still joined."""
+    always_starts: bool = False
+    """Whether a network with no reduction gets an empty start, so that all share a kernel."""
 
     can_skip_programs: ClassVar[bool] = True
 
@@ -59,10 +68,12 @@ class Pipeline(Solver):
 
     def start(self, stage: Stage, tables: Any, problem: Problem) -> State:
         """The network's reduction, for mending to begin with."""
-        if tables.skeleton is None:
-            return None
         tokens, lanes = self.improver.tokens, self.lanes
-        return stage.call(_given, tables.skeleton, problem, tokens=tokens, lanes=lanes)
+        if tables.skeleton is not None:
+            return stage.call(_given, tables.skeleton, problem, tokens=tokens, lanes=lanes)
+        if self.always_starts:
+            return stage.call(_nothing_given, problem.tasks, tokens=tokens)
+        return None
 
     def rounds(self, stage: Stage, problem: Problem, one_round: Any, state: State) -> State:
         """One round, at all points."""
