@@ -102,5 +102,37 @@ def scaling() -> Iterator[Check]:
     yield ratio <= 20, f"ten times the requests and links take {ratio:.1f} times as long (limit 20)"
 
 
+def crowding() -> Iterator[Check]:
+    for mean in (0.55, 0.62):
+        graph, pairs = seeded_case("square:10", 200, mean)
+        jaxperc.allocate(graph, pairs[:2], progress=False)
+        few, many = (
+            _timed(jaxperc.allocate, graph, pairs[:count], progress=False)[1] for count in (20, 200)
+        )
+        yield (
+            many <= 10 * few,
+            f"at λ = {mean}, 200 requests take {many / few:.1f} times as long as 20 (limit 10)",
+        )
+
+
+def targets() -> Iterator[Check]:
+    graph, pairs = seeded_case("square:10", 30, 0.62)
+    jaxperc.allocate(graph, pairs[:2], progress=False)
+
+    def seconds(wanted: np.ndarray) -> float:
+        requests = [
+            {"source": source, "target": target, "entanglement": own}
+            for (source, target), own in zip(pairs, wanted, strict=True)
+        ]
+        return _timed(jaxperc.allocate, graph, requests, progress=False)[1]
+
+    turns = [[seconds(np.full(30, 0.95)), seconds(np.linspace(0.9, 1, 30))] for _ in range(3)]
+    shared, own = np.median(turns, axis=0)
+    yield (
+        own <= 1.2 * shared,
+        f"a target for each request takes {own / shared:.2f} times as long as one (limit 1.2)",
+    )
+
+
 if __name__ == "__main__":
-    report([optimal, against_turns, scaling])
+    report([optimal, against_turns, scaling, crowding, targets])

@@ -21,7 +21,7 @@ GPU_THREADS, GPU_SHARE = 2, 0.3
 WITH_PROBLEM = 1.5
 """A whole call may take this many times the memory of its search."""
 LANES_PER_CORE = 128
-"""A GPU's chunk holds a core's work for every so many lanes. That is half a minute or so."""
+"""A GPU's chunk holds a core's work for every so many lanes."""
 GPU_LANE_ROOM = 4
 """Lanes get one part in so many. With fewer pairs than lanes, most wait for the longest growths."""
 FREE_SOME = "Free some of it, use a smaller network or grid, or run with --device cpu."

@@ -8,6 +8,7 @@ import jaxperc
 from benchmarks.allocation import enumerated, small_case
 from examples import check_answer, cli, graph_of
 from jaxperc import InputError
+from jaxperc.engine import calls
 
 LINKS = "source,target,lambda\na,b,0.6\nb,c,0.6\nc,d,0.99\nx,y,0.6\n"
 
@@ -22,6 +23,20 @@ def test_it_meets_an_enumeration_with_no_link_used_twice(seed):
         check_answer(entry, graph)
     assert len({link["link"] for entry in served for link in entry["consumed"]}) == found.links
     assert jaxperc.allocate(graph, pairs, progress=False, threads=1).to_dict() == found.to_dict()
+
+
+def test_each_request_stops_at_its_own_target_in_searches_that_all_share(monkeypatch):
+    graph = graph_of(*[(2 * pair, 2 * pair + 1, 0.875) for pair in range(3) for _ in range(8)])
+    search, goals = calls.search, []
+    monkeypatch.setattr(calls, "search", lambda *given: goals.append(given[-1]) or search(*given))
+    # n links reach E = 2(1 − 0.875ⁿ), so one link meets the first target exactly.
+    requests = [
+        {"source": 2 * pair, "target": 2 * pair + 1, "entanglement": target}
+        for pair, target in enumerate((0.25, 0.6, 1))
+    ]
+    found = jaxperc.allocate(graph, requests, progress=False)
+    assert [entry.route.links for entry in found.requests] == [1, 3, 6]
+    assert len(set(goals[0])) == 3
 
 
 def test_counts_weights_targets_and_reasons_from_a_forgiving_table(tmp_path):

@@ -89,7 +89,7 @@ class Windowed(Pipeline):
         return stage.call(splice, problem, state, cut.programs, cut.chosen, found)
 
     def check(self, stage: Stage, tables: Large, problem: Problem, state: Any) -> Candidates:
-        """Each point has had its path from the start, so that the rounds could improve it."""
+        """Nothing is left: the start gave each point a path, for the rounds to improve."""
         return state
 
     def best(self, stage: Stage, problem: Problem, state: Any) -> Found:
