@@ -48,7 +48,7 @@ DISTANCES = {"diagonal-square:100": 30}
 
 def _sweep(method: str, model: str, name: str, points: int, card: str) -> Check:
     """Its first chunk, with the smaller search that the checks run beside it."""
-    given: dict[str, Any] = {"method": method, "grid": f"0.5:1:{points}", "pairs": 4}
+    given: dict[str, Any] = {"method": method, "grid": f"0.5:1:{points}"}
     given["distances"] = DISTANCES.get(name, 2)
     capacity = devices.gpu_capacity(limit := int(JAX_SHARE * CARDS[card]), 511)
     computer, chunk = first_chunk(capacity, None, name, model, 20_000, **given)
