@@ -167,10 +167,12 @@ def read(values: Array | Undrawn, network: Array, point: Array, link: Array) -> 
             return values.at[network, point, link].get(mode="clip", wrap_negative_indices=False)
         own = link if values.mean.shape[1] > 1 else 0
         mean, location = values.mean[point, own], values.location[network, point, own]
+        # Not yet spread over the links, so that what depends on these alone is computed once.
+        law = apart((mean, location, values.sigma[network]))
         network, link = jnp.broadcast_arrays(network, link)
         keys = jax.random.wrap_key_data(values.key[network.ravel()], impl="threefry2x32")
         uniform = jax.vmap(partial(_uniform, dtype=values.dtype))(keys, link.ravel())
         uniform = apart(uniform).reshape(link.shape)
-        drawn = truncated(uniform, mean, location, values.sigma[network], values.span)
+        drawn = truncated(uniform, *law, values.span)
         ends = values.best, sum(values.span) - values.best
         return jnp.abs(fated(keys, link, drawn, values.fates, *ends) - values.best)

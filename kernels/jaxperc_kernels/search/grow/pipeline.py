@@ -57,8 +57,8 @@ class Pipeline(Solver):
     def staged(self, tables: Any, problem: Problem, stage: Stage) -> Found:
         def one_round(state: State, on_grid: bool = False) -> State:
             """Its windows are searched at one point, or `on_grid` at all."""
-            cut = self.cut(stage, tables, problem, state, on_grid)
-            found = self.improve(stage, tables, problem, cut)
+            cut = self.cut(stage, tables, problem, state)
+            found = self.improve(stage, tables, problem, cut, on_grid)
             return self.splice(stage, problem, state, cut, found)
 
         state = self.start(stage, tables, problem)
@@ -79,11 +79,13 @@ class Pipeline(Solver):
         """One round, at all points."""
         return one_round(state, on_grid=True)
 
-    def cut(self, stage: Stage, tables: Any, problem: Problem, state: State, on_grid: bool) -> Any:
+    def cut(self, stage: Stage, tables: Any, problem: Problem, state: State) -> Any:
         """The one window is the whole problem."""
         return problem._replace(given=state)
 
-    def improve(self, stage: Stage, tables: Any, problem: Problem, cut: Any) -> Found:
+    def improve(
+        self, stage: Stage, tables: Any, problem: Problem, cut: Any, on_grid: bool
+    ) -> Found:
         return stage.call(solve, tables.window, cut, solver=self.improver)
 
     def splice(self, stage: Stage, problem: Problem, state: State, cut: Any, found: Found) -> State:

@@ -23,6 +23,7 @@ class Round(NamedTuple):
     tasks: Tasks
     programs: Programs
     """Empty for a candidate that rests."""
+    point: Index
     goal: Real
     thrift: Real
     has_grid: bool

@@ -40,7 +40,10 @@ class Windows(NamedTuple):
 
     graph: Graph
     names: Int[Array, "windows width rows"]
-    imperfection: Float[Array, "windows points links"]
+    links: Int[Array, "windows links"]
+    """Those of the network."""
+    point: Index
+    """The one that a later round works at."""
     tasks: Tasks
     given: Given
 
@@ -115,7 +118,6 @@ def _cut_out(adjacency: Adjacency, now: Round, own: Programs, frame: Frame) -> _
 def _windows(
     adjacency: Adjacency, rules: Rules, now: Round, weight: Array, sizes: Sizes
 ) -> tuple[Stretches, Windows]:
-    """Until the caller reads their values, the windows' `imperfection` holds their links."""
     parsed, room = stretches.parse(rules, now.programs, weight), sizes.window_tokens // 4
     chosen = choosing.chosen(parsed, now, sizes.frame, room, sizes.slots)
     own = stretches.taken_out(now.programs, chosen, sizes.window_tokens)
@@ -143,12 +145,11 @@ def _windows(
     )
     last = jnp.where(around.distance.reshape(links.shape) > 0, chosen.last, NONE)
     graph, names = jax.tree.map(lambda table: jnp.moveaxis(table, -1, 0), around[:2])
-    return chosen._replace(last=last), Windows(graph, names, around.links, tasks, given)
+    windows = Windows(graph, names, around.links, take(now.point, candidate), tasks, given)
+    return chosen._replace(last=last), windows
 
 
-def cut_windows(
-    tables: Large, problem: Problem, state: Candidates, *, sizes: Sizes, on_grid: bool
-) -> Cut:
+def cut_windows(tables: Large, problem: Problem, state: Candidates, *, sizes: Sizes) -> Cut:
     """Each candidate's best protocol at its neediest point, and windows around its stretches."""
     problem, rules = problem._replace(tasks=state.tasks), problem.rules
     standing = schedule.standing(problem, state.found, unentangled(rules))
@@ -159,6 +160,7 @@ def cut_windows(
         number=state.number,
         tasks=state.tasks,
         programs=programs,
+        point=point,
         goal=problem.goal_weights(),
         thrift=candidates.thrifts(state, sizes.candidates),
         has_grid=problem.shape[1] > 1,
@@ -167,12 +169,18 @@ def cut_windows(
     values = values_of(problem, state.tasks.network, point[:, None], programs >> 1)[..., 0]
     weight = narrowed(rules.weight(values))
     chosen, windows = _windows(tables.adjacency, narrowed(rules), now, weight, sizes)
-    points = jnp.tile(rows(problem.shape[1]).T, (len(point), 1)) if on_grid else point[:, None]
-    points = jnp.repeat(points, sizes.slots, axis=0)
-    values = values_of(problem, windows.tasks.network, points, windows.imperfection)
     efforts = tables.first_effort, tables.later_effort
     effort = jax.tree.map(partial(jnp.where, state.number == 0), *efforts)
-    return Cut(programs, chosen, windows._replace(imperfection=values.swapaxes(1, 2)), effort)
+    return Cut(programs, chosen, windows, effort)
+
+
+def read_windows(
+    problem: Problem, some: Windows, *, on_grid: bool
+) -> Float[Array, "windows points links"]:
+    """The imperfections of their links. A task to skip has none."""
+    points = rows(problem.shape[1]).T + 0 * some.point[:, None] if on_grid else some.point[:, None]
+    links = jnp.where(some.tasks.distance[:, None] > 0, some.links, NONE)
+    return values_of(problem, some.tasks.network, points, links).swapaxes(1, 2)
 
 
 def splice(

@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Int
 
-from jaxperc_kernels.batching.lanes import Index, look_up, rows, scramble
-from jaxperc_kernels.batching.loops import narrowed, take, while_loop
+from jaxperc_kernels.batching.lanes import Index, look_up, pick, rows, scramble
+from jaxperc_kernels.batching.loops import narrowed, repeat, take, while_loop
 from jaxperc_kernels.physics.disorder import Undrawn, read
 from jaxperc_kernels.physics.protocol import EMPTY
 from jaxperc_kernels.physics.rules import unentangled
@@ -37,13 +37,18 @@ def _routes(adjacency: Adjacency, tasks: Tasks, kind: Index) -> Routes:
     )
 
 
-def _weigher(problem: Problem, point: Index) -> Weigh:
-    def weight(link: Array) -> Array:
+def _weigher(problem: Problem, point: Index, links: int) -> Weigh:
+    """A far pair's paths pass each link many times, so all are then read once, beforehand."""
+
+    def read_now(link: Array) -> Array:
         with jax.enable_x64(problem.imperfection.dtype == jnp.float64):
             values = read(problem.imperfection, problem.tasks.network[None], point[None], link)
             return narrowed(problem.rules.weight(values))
 
-    return weight
+    any_far = (problem.tasks.distance > tuning.NEAR_PAIR).any().astype(jnp.int32)
+    every = rows(links) + 0 * point[None]
+    table = repeat("weigh", any_far, lambda *_: read_now(every), jnp.zeros(every.shape, "float32"))
+    return lambda link: repeat("weigh", 1 - any_far, lambda *_: read_now(link), pick(table, link))
 
 
 def _revivals(problem: Problem) -> Int[Array, "tasks points"]:
@@ -65,7 +70,8 @@ def _bare_paths(
         waiting, found = carry
         point = waiting.argmax(axis=1).astype(jnp.int32)
         some = routes._replace(paths=waiting.any(axis=1).astype(jnp.int32))
-        path, length = fewest_links(tables.adjacency, _weigher(problem, point), some, tokens)
+        weight = _weigher(problem, point, tables.adjacency.links)
+        path, length = fewest_links(tables.adjacency, weight, some, tokens)
         lacks_room = (length <= limit) & (length > routes.most_links)
         offer = offered(problem, path[:, None])._replace(cut_short=lacks_room.astype(jnp.int32))
         found = keep_best(problem, found, offer)
@@ -100,7 +106,7 @@ def start(
     waiting &= (tasks.distance > 0)[:, None]
     found = _bare_paths(tables, problem, routes, asked.most_links, waiting, tokens)
 
-    weight = _weigher(problem, 0 * task + points // 2)
+    weight = _weigher(problem, 0 * task + points // 2, tables.adjacency.links)
     first = bundles(tables.adjacency, weight, routes, tables.links, tokens)
     first = jnp.where(first[:, :1] != EMPTY, first, found.programs[:, 0])
     if tables.skeleton is not None:

@@ -16,8 +16,18 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxperc_kernels.batching.lanes import NONE, Index, Real, look_up, pick, put, rows, with_row
-from jaxperc_kernels.batching.loops import inherited, repeat, while_loop
+from jaxperc_kernels.batching.lanes import (
+    NONE,
+    Index,
+    Real,
+    apart,
+    look_up,
+    pick,
+    put,
+    rows,
+    with_row,
+)
+from jaxperc_kernels.batching.loops import in_batches, inherited, repeat, while_loop
 from jaxperc_kernels.physics.protocol import DISTILL, EMPTY, SWAP, Programs
 from jaxperc_kernels.physics.rules import Rules
 
@@ -67,6 +77,8 @@ def parse(rules: Rules, programs: Programs, link_weight: PerToken) -> Parsed:
         a, b = pick(state.weight, older), look_up(state.weight, place - 1)
         joined = jnp.where(token == SWAP, a + b, rules.join(a, b))
         own = jnp.where(token < EMPTY, joined, look_up(state.weight, place))
+        # All reading comes before any writing, so that XLA need not copy the rows.
+        state, own, older = apart((state, own, older))
         return _Reading(
             with_row(state.weight, place, own),
             with_row(state.older, place, jnp.where(token < EMPTY, older, NONE)),
@@ -189,22 +201,31 @@ def spliced(
     (count, tokens), exists = programs.shape, some.last >= some.first
     old = taken_out(programs, some, new.shape[3])[:, :, None]
     new = jnp.where(new[..., :1] == EMPTY, old, new)
-    new = jnp.where(exists[..., None, None], _tied(new, some.is_tied[..., None, None]), EMPTY)
     kept = ~covered(some, tokens) & (programs != EMPTY)
     program, version = rows(count)[..., None], rows(new.shape[2]).T[None]
-    sizes = (new != EMPTY).sum(axis=3, dtype=jnp.int32)
+    sizes = exists[..., None] * (
+        (new != EMPTY).sum(axis=3, dtype=jnp.int32) + some.is_tied[..., None]
+    )
     room = jnp.broadcast_to(kept[:, None], (count, new.shape[2], tokens)).astype(jnp.int32)
     room = room.at[program, version, some.first[..., None]].add(sizes)
     place = jnp.cumsum(room, axis=2, dtype=jnp.int32) - room
-    own_place = (
-        place[program, version, some.first[..., None]][..., None] + rows(new.shape[3]).T[None, None]
-    )
-    joined = (
-        jnp.full(room.shape, EMPTY, jnp.int32)
-        .at[program, version.swapaxes(1, 2), jnp.where(kept[:, None], place, tokens)]
-        .set(programs[:, None], mode="drop")
-        .at[program[..., None], version[..., None], jnp.where(new != EMPTY, own_place, tokens)]
-        .set(new, mode="drop")
-    )
+    first = place[program, version, some.first[..., None]]
+
+    def write(joined: Array, program: Array, place: Array, tokens: Array) -> Array:
+        place = jnp.where(tokens != EMPTY, place, joined.shape[2])
+        return joined.at[program, version.swapaxes(1, 2), place].set(tokens, mode="drop")
+
+    def write_stretches(items: Index, joined: Array) -> Array:
+        own, slot = jnp.divmod(items.clip(0), exists.shape[1])
+        tied = _tied(new[own, slot], some.is_tied[own, slot, None, None])
+        places = first[own, slot, :, None] + jnp.arange(new.shape[3], dtype=jnp.int32)
+        return write(
+            joined, own[:, None, None], places, jnp.where(items[:, None, None] == NONE, EMPTY, tied)
+        )
+
+    old = jnp.where(kept, programs, EMPTY)[:, None]
+    joined = write(jnp.full_like(room, EMPTY), program, place, jnp.broadcast_to(old, room.shape))
+    # Most slots are void, so they are passed over.
+    joined = in_batches("splice", write_stretches, joined, exists.ravel(), count)
     fits = place[..., -1:] + room[..., -1:] <= tokens
     return jnp.where(fits, joined, programs[:, None])

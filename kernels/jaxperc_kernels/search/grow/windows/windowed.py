@@ -13,7 +13,14 @@ from jaxperc_kernels.search.grow.improve import Effort, Improver, Tables
 from jaxperc_kernels.search.grow.pipeline import Pipeline
 from jaxperc_kernels.search.grow.windows import candidates
 from jaxperc_kernels.search.grow.windows.candidates import Candidates, Large
-from jaxperc_kernels.search.grow.windows.rounds import Cut, Sizes, Windows, cut_windows, splice
+from jaxperc_kernels.search.grow.windows.rounds import (
+    Cut,
+    Sizes,
+    Windows,
+    cut_windows,
+    read_windows,
+    splice,
+)
 from jaxperc_kernels.search.grow.windows.start import start
 from jaxperc_kernels.search.problem import (
     Found,
@@ -26,11 +33,17 @@ from jaxperc_kernels.search.problem import (
 
 
 def search_windows(
-    rules: Rules, richness: Array, effort: Effort, windows: Windows, *, solver: Improver
+    rules: Rules,
+    richness: Array,
+    effort: Effort,
+    windows: Windows,
+    values: Array,
+    *,
+    solver: Improver,
 ) -> Found:
     graph, names = jax.tree.map(lambda table: jnp.moveaxis(table, 0, -1), windows[:2])
     tasks = windows.tasks._replace(network=jnp.arange(graph.windows, dtype=jnp.int32))
-    problem = Problem(rules, windows.imperfection, tasks.seed, tasks, windows.given)
+    problem = Problem(rules, values, tasks.seed, tasks, windows.given)
     return solver(Tables(graph, names, richness, effort), problem)
 
 
@@ -70,19 +83,23 @@ class Windowed(Pipeline):
             state = one_round(state, on_grid=True)
         return stage.while_loop("rounds", lambda state: state.going, one_round, state)
 
-    def cut(self, stage: Stage, tables: Large, problem: Problem, state: Any, on_grid: bool) -> Cut:
-        return stage.call(cut_windows, tables, problem, state, sizes=self.sizes, on_grid=on_grid)
+    def cut(self, stage: Stage, tables: Large, problem: Problem, state: Any) -> Cut:
+        return stage.call(cut_windows, tables, problem, state, sizes=self.sizes)
 
-    def improve(self, stage: Stage, tables: Large, problem: Problem, cut: Cut) -> Found:
-        rules, windows, values = problem.rules, cut.windows, cut.windows.imperfection
-        solver, size = self._side_by_side(*values.shape)
+    def improve(
+        self, stage: Stage, tables: Large, problem: Problem, cut: Cut, on_grid: bool
+    ) -> Found:
+        rules, windows = problem.rules, cut.windows
+        (count, links), points = windows.links.shape, problem.shape[1] if on_grid else 1
+        solver, size = self._side_by_side(count, points, links)
 
         def batch(some: Windows, stage: Stage) -> Found:
+            values = stage.call(read_windows, problem, some, on_grid=on_grid)
             return stage.call(
-                search_windows, rules, tables.richness, cut.effort, some, solver=solver
+                search_windows, rules, tables.richness, cut.effort, some, values, solver=solver
             )
 
-        like = found_like(rules, (len(values), values.shape[1]), values.dtype, solver.tokens)
+        like = found_like(rules, (count, points), problem.imperfection.dtype, solver.tokens)
         return stage.mapped("windows", batch, windows, windows.tasks.distance, size, like)
 
     def splice(self, stage: Stage, problem: Problem, state: Any, cut: Cut, found: Found) -> Any:
@@ -112,7 +129,7 @@ class Windowed(Pipeline):
 
     def task_bytes(self, points: int, links: int) -> int:
         frame, each, slots, tokens, window_tokens = self.sizes
-        window = points * (24 * frame.links + 16 * window_tokens) + 256 * frame.links
+        window = points * 16 * window_tokens + 256 * frame.links
         token = (64 + 32 * self.within.variants) * points + 96
         return each * (slots * window + tokens * token + 32 * links)
 
@@ -120,7 +137,6 @@ class Windowed(Pipeline):
         batch, (frame, each, slots, tokens, _) = self._batch(tasks, points, links), self.sizes
         results = tasks * points * (8 * tokens * self.keeps_programs + 64)
         solver, size = self._side_by_side(batch * each * slots, points, frame.links)
-        search = solver.all_bytes(size, points, frame.links) + solver.lanes * lane_bytes(
-            frame.links
-        )
+        search = solver.all_bytes(size, points, frame.links) + size * points * 24 * frame.links
+        search += solver.lanes * lane_bytes(frame.links)
         return batch * self.task_bytes(points, links) + results + search
