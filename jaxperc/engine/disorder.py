@@ -4,6 +4,7 @@ import hashlib
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from functools import partial
 from typing import Any
 
@@ -80,16 +81,23 @@ def _draw(
     return law(realization_key(seed, realization), mean, location, sigma)
 
 
+@lru_cache(maxsize=64)
+def _located_batch(
+    span: Span, means: tuple[float, ...], sigma: float, device: jax.Device
+) -> Floats:
+    """Kept, since every redrawn graph asks again."""
+    locate = Kernel(_locate, device, quick=True, law=Law("truncated", span, 0))
+    return locate(np.array(means), np.float64(sigma))
+
+
 def located(law: Law, mean: Floats, sigma: float, device: jax.Device) -> Floats:
     """`law.locate` from the host, once for each distinct mean."""
     if law.kind != "truncated" or sigma < LEAST_SIGMA:
         return mean
     means, index = np.unique(mean, return_inverse=True)
-    locate = Kernel(_locate, device, quick=True, law=Law(law.kind, law.span, 0))
     batches = np.resize(means, (-(-len(means) // LOCATED_AT_ONCE), LOCATED_AT_ONCE))
-    return np.concatenate([locate(some, np.float64(sigma)) for some in batches])[index].reshape(
-        mean.shape
-    )
+    places = [_located_batch(law.span, tuple(some), sigma, device) for some in batches]
+    return np.concatenate(places)[index].reshape(mean.shape)
 
 
 def drawer(

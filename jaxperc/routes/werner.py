@@ -4,7 +4,7 @@ import math
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, ClassVar, Self
 
-from scipy.special import entr
+import scipy
 
 from jaxperc.engine.models.noisy import NoisyModel, key_fraction
 from jaxperc.engine.models.werner import WernerModel
@@ -75,7 +75,7 @@ class WernerRoute(Report):
         options = {name: getattr(self, name) for name in NoisyModel.checks}
         object.__setattr__(self, "link_model", replace(self.link_model, **options))
         if math.isnan(self.key_fraction):
-            key = key_fraction(*WERNER.error_rates(1 - self.fidelity), entr)
+            key = key_fraction(*WERNER.error_rates(1 - self.fidelity), scipy.special.entr)
             object.__setattr__(self, "key_fraction", float(key))
 
     @property
@@ -106,7 +106,9 @@ class WernerRoute(Report):
             fidelity=last.value,
             success=float(last.success),
             expected_pairs=float(last.expected_pairs),
-            key_fraction=float(key_fraction(*self.link_model.error_rates(last.whole), entr)),
+            key_fraction=float(
+                key_fraction(*self.link_model.error_rates(last.whole), scipy.special.entr)
+            ),
         )
 
     def _headline(self) -> str:

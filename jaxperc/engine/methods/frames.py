@@ -1,6 +1,7 @@
 """A network as a kernel's table of neighbours, padded to a frame."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -40,6 +41,14 @@ def fitted(network: Network, like: Network | None = None) -> Frame:
             family_room(like.links, links),
         )
     return Frame(nodes=nodes, width=width, further_rows=rows, links=links)
+
+
+@lru_cache(maxsize=1)
+def usual_for(like: Network) -> Frame:
+    """A frame for most graphs of its family. It is closer than `fitted`, which serves the rest."""
+    frame = fitted(like)
+    rows, links = (int(count + 4 * math.sqrt(count + 1)) for count in frame[2:])
+    return frame._replace(further_rows=rows, links=links)
 
 
 def framed(network: Network, frame: Frame) -> tables.Neighbours:

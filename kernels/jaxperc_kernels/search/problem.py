@@ -231,9 +231,10 @@ def point_by_point(
 
 
 def with_room(problem: Problem, links: int) -> Problem:
-    """Padded with dead links, for tables that have room for so many."""
-    room = (0, 0), (0, 0), (0, links - problem.imperfection.shape[2])
-    padded = jnp.pad(problem.imperfection, room, constant_values=unentangled(problem.rules))
+    """For tables with room for so many links: padded with dead ones, or with less padding."""
+    values = problem.imperfection[..., :links]
+    room = (0, 0), (0, 0), (0, links - values.shape[2])
+    padded = jnp.pad(values, room, constant_values=unentangled(problem.rules))
     return problem._replace(imperfection=padded)
 
 

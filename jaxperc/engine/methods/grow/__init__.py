@@ -1,7 +1,7 @@
 """The default search as a method: it makes the tables and the solver that a plan asks for."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,8 @@ from jaxperc_kernels.search.grow.windows import candidates, choosing
 from jaxperc_kernels.search.grow.windows.rounds import Sizes
 from jaxperc_kernels.search.grow.windows.windowed import Windowed
 from jaxperc_topologies.graph.network import Network
+
+_family_survey = lru_cache(maxsize=1)(Survey)
 
 
 class Grow(Method):
@@ -52,7 +54,7 @@ class Grow(Method):
 
     @cached_property
     def _survey(self) -> Survey:
-        return Survey(self.like or self.network)
+        return _family_survey(self.like) if self.like else Survey(self.network)
 
     def plan(self, points: int) -> Plan:
         return plans.plan(self, self._survey, points)

@@ -99,7 +99,9 @@ def _whole_size(method: Method, survey: Survey, reduces: bool) -> Size:
     for size in () if method.like else ROUTES if method.for_route else (TINY,):
         if frames.holds(size.frame, network) and not (reduces and all_rows > size.mending_rows):
             return size
-    frame = frames.fitted(network, method.like)
+    frame = frames.usual_for(method.like) if method.like else None
+    if not (frame and frames.holds(frame, network)):
+        frame = frames.fitted(network, method.like)
     all_rows = 2 * frame.links if method.like else all_rows
     # With a row for each node, any path has room.
     rows = min(all_rows, max(192, 16 * survey.span, frame.links * 9 // 16, frame.nodes))
