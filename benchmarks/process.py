@@ -54,12 +54,16 @@ def byte_compile(root: Path = ROOT) -> None:
 
 
 @cache
-def release(commit: str = RELEASE) -> dict[str, str]:
-    """Settings for a process that imports a release in place of this checkout."""
-    folder = Path(_scratch().name, commit)
+def release(commit: str = RELEASE, without: str = "") -> dict[str, str]:
+    """Settings for a process that imports a release, perhaps `without` a compiler option."""
+    folder = Path(_scratch().name, commit + without)
     archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
+    if without:
+        source = folder / "jaxperc/runtime/kernel.py"
+        lines = source.read_text().splitlines(keepends=True)
+        source.write_text("".join(line for line in lines if without not in line))
     byte_compile(folder)
     return {
         "PYTHONPATH": os.pathsep.join(str(folder / part) for part in ("", "kernels", "topologies"))

@@ -22,15 +22,13 @@ import numba
 import numpy as np
 
 import jaxperc
-from benchmarks import baseline, checks, files, gpu, inside, tradeoff
+from benchmarks import baseline, checks, files, gpu, inside, latest, tradeoff
 from benchmarks.process import (
-    LATEST,
     RELEASE,
     Process,
     byte_compile,
     empty_cache,
     in_turns,
-    python,
     release,
     run,
 )
@@ -123,45 +121,7 @@ def _ratios(
 
 
 def headline() -> Iterator[Check]:
-    yield from _ratios(DIAGONAL, {"empty": 110, "warm": 190}, REALIZATIONS)
-
-
-STEADY = """
-import json, sys, time, jaxperc
-lattice, options = map(json.loads, sys.argv[1:])
-jaxperc.sweep(lattice, **options | {"realizations": 2})
-start = time.perf_counter()
-routes = jaxperc.sweep(lattice, **options).attrs["routes_done"]
-print(routes / (time.perf_counter() - start))
-"""
-
-
-def _steady_rate(settings: Settings, **options: object) -> float:
-    """Routes a second once the kernels are compiled."""
-    usual = {"sigmas": SIGMA, "pairs": 1, "realizations": 192, "progress": False}
-    return float(python(STEADY, settings, DIAGONAL, usual | options))
-
-
-def steady() -> Iterator[Check]:
-    own, other = empty_cache(), release() | empty_cache()
-    theirs, ours = np.mean([[_steady_rate(s) for s in (other, own)] for _ in range(2)], axis=0)
-    yield (
-        ours >= 1.4 * theirs,
-        (
-            f"the large ensemble runs at {ours:,.0f} routes/s, {ours / theirs:.2f} times the "
-            f"{theirs:,.0f} of {RELEASE} (target 1.4)"
-        ),
-    )
-
-
-def latest() -> Iterator[Check]:
-    caches = empty_cache(), release(LATEST) | empty_cache()
-    rates = [[_steady_rate(own, pairs=2, realizations=128) for own in caches] for _ in range(7)]
-    ours, theirs = np.median(rates, axis=0)
-    yield (
-        ours >= theirs,
-        f"the headline sweep runs at {ours:,.0f} routes/s, {ours / theirs:.2f} times {LATEST}'s",
-    )
+    yield from _ratios(DIAGONAL, {"empty": 120, "warm": 200}, REALIZATIONS)
 
 
 def bits() -> Iterator[Check]:
@@ -186,8 +146,7 @@ def paper() -> Iterator[Check]:
 
 def werner() -> Iterator[Check]:
     pure, noisy, bell = (
-        _steady_rate({}, pairs=2, realizations=48, model=name)
-        for name in ("pure", "werner", "bell")
+        latest.steady_rate({}, realizations=48, model=name) for name in ("pure", "werner", "bell")
     )
     yield bell >= noisy / 3, f"a Bell sweep runs at {bell / noisy:.2f} of a Werner one (target ⅓)"
     yield (
@@ -270,8 +229,10 @@ PARTS: dict[str, Callable[[], Iterator[Check]]] = {
     part.__name__: part
     for part in (
         headline,
-        steady,
-        latest,
+        latest.steady,
+        latest.redrawn,
+        latest.far,
+        latest.first,
         bits,
         lattices,
         paper,

@@ -38,7 +38,8 @@ QUICK_OPTIONS: Options = {"xla_cpu_use_fusion_emitters": False}
 """The older code generator, where XLA still has it: half the time, for code half as fast."""
 WINDOW_OPTIONS: Options = {"xla_backend_optimization_level": 1}
 """For the search in windows alone. On an AMD EPYC with AVX-512 it halves the time of a large sparse
-lattice, where a search that is fitted to its network would take 1.7 times as long."""
+lattice, where a search that is fitted to its network would take 1.7 times as long. On one with AVX2
+alone it changes neither."""
 
 SEARCHES = ("solve", "search_windows")
 """The kernels that are slow to compile."""

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import jaxperc
+from jaxperc.engine.methods import frames
 from jaxperc.engine.methods.grow import Grow, plans
 from jaxperc.engine.models import PURE
 from jaxperc_topologies.sources import open_network
@@ -36,6 +37,13 @@ def test_the_graphs_of_a_family_share_one_size():
     own = [Grow(first.redraw(seed), PURE, 80, like=first).plan(101) for seed in range(20)]
     assert len(set(own)) == 1
     assert own[0].is_whole
+
+
+def test_an_unusual_graph_of_a_family_gets_a_wider_frame():
+    first, dense = (open_network(f"erdos-renyi:100,p={p}") for p in (0.04, 0.08))
+    usual, wide = (Grow(own, PURE, 80, like=first).plan(1).size.frame for own in (first, dense))
+    assert first.links < usual.links < dense.links <= wide.links
+    assert frames.holds(wide, dense)
 
 
 @pytest.mark.parametrize(
