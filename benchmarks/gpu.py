@@ -90,7 +90,10 @@ def searches() -> list[Check]:
         distance, values = DISTANCES.get(name, 2), np.full((count, 1, network.links), 0.7)
         method = Grow(network, PURE, 64, thorough=is_route, for_route=is_route, farthest=distance)
         pairs = [(0 if is_route else number, 0, distance, distance) for number in range(count)]
-        tasks, workers = calls.tasks_of(pairs, np.arange(count, dtype=np.int32)), devices.workers("cpu", 1)
+        tasks, workers = (
+            calls.tasks_of(pairs, np.arange(count, dtype=np.int32)),
+            devices.workers("cpu", 1),
+        )
         options = (1,) if is_route else (count, np.zeros(count))
         work = partial(calls.search, method, values, tasks, workers, *options)
         found.append(_command(f"{command} on {name}", work))

@@ -257,6 +257,9 @@ class Kernel:
             except Exception as error:
                 if is_out_of_memory(error) or not _gives_up(signature, slot, compiled):
                     raise
+                if self._in_place:
+                    # Its argument may be used up. The next run compiles it afresh.
+                    raise
             return jax.block_until_ready(_compiled(signature, slot)(*arguments))
 
     def __call__(self, *arguments: Any) -> Any:

@@ -45,10 +45,11 @@ def fitted(network: Network, like: Network | None = None) -> Frame:
 
 @lru_cache(maxsize=1)
 def usual_for(like: Network) -> Frame:
-    """A frame for most graphs of its family. It is closer than `fitted`, which serves the rest."""
-    frame = fitted(like)
-    rows, links = (int(count + 4 * math.sqrt(count + 1)) for count in frame[2:])
-    return frame._replace(further_rows=rows, links=links)
+    """A frame by the spread among a dozen graphs of its family. `fitted` serves the rest."""
+    frame, others = fitted(like), map(like.redraw, range(11)) if like.redraw else ()
+    counts = np.array([(further_rows(one, frame.width), one.links) for one in (like, *others)])
+    rows, links = np.ceil(counts.mean(axis=0) + 5 * counts.std(axis=0)).astype(int).tolist()
+    return frame._replace(further_rows=rows + 2, links=links)
 
 
 def framed(network: Network, frame: Frame) -> tables.Neighbours:

@@ -38,17 +38,18 @@ def _routes(adjacency: Adjacency, tasks: Tasks, kind: Index) -> Routes:
 
 
 def _weigher(problem: Problem, point: Index, links: int) -> Weigh:
-    """A far pair's paths pass each link many times, so all are then read once, beforehand."""
+    """Paths across much of the network pass each link many times, so all are then read once."""
 
     def read_now(link: Array) -> Array:
         with jax.enable_x64(problem.imperfection.dtype == jnp.float64):
             values = read(problem.imperfection, problem.tasks.network[None], point[None], link)
             return narrowed(problem.rules.weight(values))
 
-    any_far = (problem.tasks.distance > tuning.NEAR_PAIR).any().astype(jnp.int32)
+    # A search for a path reads some 32 d² links, even in a plane.
+    at_once = (problem.tasks.distance >= (links / 32) ** 0.5).any().astype(jnp.int32)
     every = rows(links) + 0 * point[None]
-    table = repeat("weigh", any_far, lambda *_: read_now(every), jnp.zeros(every.shape, "float32"))
-    return lambda link: repeat("weigh", 1 - any_far, lambda *_: read_now(link), pick(table, link))
+    table = repeat("weigh", at_once, lambda *_: read_now(every), jnp.zeros(every.shape, "float32"))
+    return lambda link: repeat("weigh", 1 - at_once, lambda *_: read_now(link), pick(table, link))
 
 
 def _revivals(problem: Problem) -> Int[Array, "tasks points"]:

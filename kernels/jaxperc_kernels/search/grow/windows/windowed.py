@@ -131,7 +131,7 @@ class Windowed(Pipeline):
         frame, each, slots, tokens, window_tokens = self.sizes
         window = points * 16 * window_tokens + 256 * frame.links
         token = (64 + 32 * self.within.variants) * points + 96
-        return each * (slots * window + tokens * token + 32 * links)
+        return each * (slots * window + tokens * token + 64 * links)
 
     def all_bytes(self, tasks: int, points: int, links: int) -> int:
         batch, (frame, each, slots, tokens, _) = self._batch(tasks, points, links), self.sizes
