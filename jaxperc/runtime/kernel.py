@@ -257,9 +257,11 @@ class Kernel:
             except Exception as error:
                 if is_out_of_memory(error) or not _gives_up(signature, slot, compiled):
                     raise
-                if self._in_place:
-                    # Its argument may be used up. The next run compiles it afresh.
-                    raise
+                given_up = jax.tree.leaves(arguments[0]) if self._in_place else []
+                if any(isinstance(x, jax.Array) and x.is_deleted() for x in given_up):
+                    raise RuntimeError(
+                        "A kernel from the cache failed, and has been removed. Run this again."
+                    ) from error
             return jax.block_until_ready(_compiled(signature, slot)(*arguments))
 
     def __call__(self, *arguments: Any) -> Any:

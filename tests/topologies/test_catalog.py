@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from jaxperc import InputError
+from jaxperc_topologies.assembly.merging import merged
 from jaxperc_topologies.graph import tables
 from jaxperc_topologies.sources import open_network
 
@@ -113,3 +114,8 @@ def test_a_hub_does_not_widen_the_other_rows():
     table = tables.neighbours(5001, ends)
     assert table.node.size < 4 * 2 * len(ends)
     assert sorted(table.link[table.link < 5000]) == sorted([*range(5000)] * 2)
+
+
+def test_a_station_may_leave_a_redrawn_graph_with_no_links():
+    network = merged(open_network("erdos-renyi:6,p=0.2,seed=0"), {"A": ["0", "1"]})
+    assert min(network.redraw(seed).links for seed in range(11)) == 0

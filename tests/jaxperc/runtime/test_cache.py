@@ -28,10 +28,10 @@ def compilations(tmp_path, monkeypatch):
         kernel.Signature, "traced", lambda self: (traces.append(1), traced(self))[1]
     )
 
-    def compiles(size=3):
+    def compiles(size=3, **options):
         monkeypatch.setattr(kernel, "_slots", type(kernel._slots)())
         traces.clear()
-        result = kernel.Kernel(doubled, jax.devices()[0])(np.full(size, 0.1))
+        result = kernel.Kernel(doubled, jax.devices()[0], **options)(np.full(size, 0.1))
         assert (result.tolist(), result.dtype) == ([0.2] * size, np.float64)
         return bool(traces)
 
@@ -65,17 +65,18 @@ def test_no_cache(compilations, monkeypatch, place):
     assert [compilations(), compilations()] == [True, True]
 
 
-def test_a_kept_kernel_that_fails_costs_only_time(compilations, monkeypatch):
+@pytest.mark.parametrize("in_place", [False, True])
+def test_a_kept_kernel_that_fails_costs_only_time(compilations, monkeypatch, in_place):
     def broken(*_):
         # As if other threads had pushed it out of memory meanwhile.
         kernel._slots.clear()
         raise jax.errors.JaxRuntimeError("NOT_FOUND: Function multiply_fusion not found")
 
-    compilations()
+    compilations(in_place=in_place)
     with monkeypatch.context() as patch:
         patch.setattr(cache.serialize_executable, "deserialize_and_load", lambda *_: broken)
-        assert compilations()
-    assert not compilations()
+        assert compilations(in_place=in_place)
+    assert not compilations(in_place=in_place)
 
 
 @pytest.mark.slow

@@ -34,8 +34,11 @@ def stations(given: Any) -> Stations:
     return found
 
 
-def merged(network: Network, stations: Stations) -> Network:
-    """Each station stands where its first node did. The links within it are dropped."""
+def merged(network: Network, stations: Stations, *, is_redrawn: bool = False) -> Network:
+    """Each station stands where its first node did. The links within it are dropped.
+
+    A redrawn graph may be left with none, as one of an ensemble.
+    """
     home, names = np.arange(len(network.nodes), dtype=np.int32), list(network.nodes)
     places = None if network.positions is None else network.positions.copy()
     members = {name: sorted({network.find(node) for node in own}) for name, own in stations.items()}
@@ -53,7 +56,7 @@ def merged(network: Network, stations: Stations) -> Network:
         raise InputError(
             f"--merge cannot name a station {clash!r}, since another node has that name."
         )
-    if not (outer := ends[:, 0] != ends[:, 1]).any():
+    if not (outer := ends[:, 0] != ends[:, 1]).any() and not is_redrawn:
         raise InputError(f"--merge leaves {network.name} with no links.")
     return replace(
         network,
@@ -61,7 +64,7 @@ def merged(network: Network, stations: Stations) -> Network:
         ends=ends[outer],
         own_values=network.own_values[outer],
         positions=None if places is None else places[kept],
-        redraw=network.after_redrawing(partial(merged, stations=stations)),
+        redraw=network.after_redrawing(partial(merged, stations=stations, is_redrawn=True)),
     )
 
 

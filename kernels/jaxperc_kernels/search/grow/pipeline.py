@@ -76,7 +76,7 @@ class Pipeline(Solver):
         return None
 
     def rounds(self, stage: Stage, problem: Problem, one_round: Any, state: State) -> State:
-        """One round, at all points."""
+        """One round, at all points. So `improve` need not ask whether it is `on_grid`."""
         return one_round(state, on_grid=True)
 
     def cut(self, stage: Stage, tables: Any, problem: Problem, state: State) -> Any:
