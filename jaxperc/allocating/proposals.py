@@ -1,8 +1,9 @@
 """Ask the search for protocols on what is left of the network. A dead link counts as absent."""
 
+import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -70,7 +71,11 @@ class Searcher:
         farthest = tuning.NEAR_PAIR if is_near else int(self.distances.max())
         if (key := (alone, farthest)) not in self._methods:
             samples = Grow.route_samples(self.network, farthest) if alone else self.samples
-            self._methods[key] = Grow(self.network, model, samples, alone, alone, farthest, False)
+            method = Grow(self.network, model, samples, alone, alone, farthest, False)
+            if is_near and method.is_cut and not alone:
+                # Its window is mended too, which is dear, and a near pair is asked for often.
+                method = replace(method, samples=math.ceil(samples / 2))
+            self._methods[key] = method
         return self._methods[key]
 
     def _programs(
