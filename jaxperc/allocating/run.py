@@ -167,7 +167,7 @@ def _entries(searcher: Searcher, packing: Packing, seed: int) -> Iterator[Entry]
     for offer in sorted(packing.best):
         chosen[offer.request].append(offer)
     for number, (source, target, copies, weight, model) in enumerate(searcher.requests):
-        method = replace(searcher.method(number), model=model)
+        method = replace(searcher.method(number), model=model, samples=searcher.samples)
         distance = int(searcher.distances[number])
         own = searcher.network.nodes[source], searcher.network.nodes[target], weight
         for offer in chosen[number]:

@@ -5,7 +5,7 @@ import json
 import pytest
 
 import jaxperc
-from benchmarks.allocation import enumerated, small_case
+from benchmarks.allocation import enumerated, seeded_case, small_case
 from examples import check_answer, cli, graph_of
 from jaxperc import InputError
 from jaxperc.engine import calls
@@ -90,3 +90,13 @@ def test_refusals(tmp_path, table, options, message):
     (tmp_path / "asked.csv").write_text(table)
     with pytest.raises(InputError, match=message):
         jaxperc.allocate(tmp_path / "links.csv", tmp_path / "asked.csv", **options)
+
+
+@pytest.mark.slow
+def test_near_requests_in_windows_are_served_and_give_the_effort_that_was_asked_for():
+    graph, pairs = seeded_case("diagonal-square:24", 3, 0.6)
+    found = jaxperc.allocate(graph, pairs, samples=20, progress=False)
+    assert [entry["samples"] for entry in found.to_dict()["requests"]] == [20] * 3
+    assert [entry.route.entanglement for entry in found.requests] == [1] * 3
+    used = [link for entry in found.requests for link in entry.route.protocol.links]
+    assert len(set(used)) == len(used)
