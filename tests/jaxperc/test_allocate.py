@@ -2,13 +2,18 @@
 
 import json
 
+import numpy as np
 import pytest
 
 import jaxperc
 from benchmarks.allocation import enumerated, seeded_case, small_case
 from examples import check_answer, cli, graph_of
 from jaxperc import InputError
+from jaxperc.allocating.proposals import Searcher
+from jaxperc.allocating.requests import Request
 from jaxperc.engine import calls
+from jaxperc.engine.models import PURE
+from jaxperc_topologies.sources import open_network
 
 LINKS = "source,target,lambda\na,b,0.6\nb,c,0.6\nc,d,0.99\nx,y,0.6\n"
 
@@ -90,6 +95,16 @@ def test_refusals(tmp_path, table, options, message):
     (tmp_path / "asked.csv").write_text(table)
     with pytest.raises(InputError, match=message):
         jaxperc.allocate(tmp_path / "links.csv", tmp_path / "asked.csv", **options)
+
+
+@pytest.mark.parametrize(("side", "is_cut", "near"), [(10, False, 20), (24, True, 10)])
+def test_only_a_near_request_in_windows_gets_half_the_effort(side, is_cut, near):
+    network = open_network(f"diagonal-square:{side}")
+    asked = [Request(0, distance, 1, 1.0, PURE) for distance in (8, 9)]
+    searcher = Searcher(network, np.full(network.links, 0.6), asked, np.array([8, 9]), 20, [])
+    assert searcher.method(0).is_cut == is_cut
+    assert [searcher.method(request).samples for request in (0, 1)] == [near, 20]
+    assert searcher.method(0, alone=True).samples == searcher.method(1, alone=True).samples
 
 
 @pytest.mark.slow
