@@ -73,7 +73,7 @@ class Searcher:
             samples = Grow.route_samples(self.network, farthest) if alone else self.samples
             method = Grow(self.network, model, samples, alone, alone, farthest, False)
             if is_near and method.is_cut and not alone:
-                # Its window is mended too, which is dear, and a near pair is asked for often.
+                # A near pair is asked for often, and unlike a far one it gets the full mending.
                 method = replace(method, samples=math.ceil(samples / 2))
             self._methods[key] = method
         return self._methods[key]

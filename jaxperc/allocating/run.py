@@ -167,6 +167,7 @@ def _entries(searcher: Searcher, packing: Packing, seed: int) -> Iterator[Entry]
     for offer in sorted(packing.best):
         chosen[offer.request].append(offer)
     for number, (source, target, copies, weight, model) in enumerate(searcher.requests):
+        # The effort as given, not as halved, so that a rerun with it gives the same plan.
         method = replace(searcher.method(number), model=model, samples=searcher.samples)
         distance = int(searcher.distances[number])
         own = searcher.network.nodes[source], searcher.network.nodes[target], weight

@@ -93,7 +93,7 @@ class Pipeline(Solver):
         return found
 
     def check(self, stage: Stage, tables: Any, problem: Problem, state: State) -> State:
-        """A point with no protocol gets plain paths, if they fit in a protocol's rows."""
+        """A point with no protocol gets plain paths: as many as fit, and the first always does."""
         if not self.links_die:
             return state
         room, lanes = self.within.rows, self.fitted_lanes(problem.shape[0])
