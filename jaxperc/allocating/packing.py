@@ -48,14 +48,15 @@ class Packing:
     def waits(self, request: int) -> bool:
         return len(self.served[request]) < self.requests[request].copies
 
-    def in_the_way(self, offer: Offer) -> list[Offer]:
-        return list(dict.fromkeys(self.holder[n] for n in offer.links if n in self.holder))
+    def _in_the_way(self, offer: Offer) -> list[Offer]:
+        # By identity, since an offer's hash reads all its links and its program.
+        return list({id(o): o for o in map(self.holder.get, offer.links) if o}.values())
 
-    def promising(self, request: int) -> Offer:
-        """One with few others in its way, at random."""
+    def promising(self, request: int) -> tuple[Offer, list[Offer]]:
+        """One with few others in its way, at random, and those others."""
         own = self.offers[request]
         some = [own[int(len(own) * self.rng.random() ** 2)] for _ in range(TRIED)]
-        return min(some, key=lambda offer: len(self.in_the_way(offer)))
+        return min([(offer, self._in_the_way(offer)) for offer in some], key=lambda x: len(x[1]))
 
     def _change(self, leaving: Sequence[Offer], coming: Sequence[Offer]) -> None:
         for offer in leaving:
@@ -79,8 +80,7 @@ class Packing:
 
     def _move(self, request: int) -> tuple[list[Offer], list[Offer]]:
         """Force one of its offers in, and serve those that it evicts again. Returns the change."""
-        offer = self.promising(request)
-        left = self.in_the_way(offer)
+        offer, left = self.promising(request)
         if not self.waits(request) and all(other.request != request for other in left):
             left.append(self.rng.choice(self.served[request]))
         if len(left) > MOST_EVICTED:

@@ -36,8 +36,7 @@ class Question(NamedTuple):
 
 def questions(packing: Packing, request: int) -> Iterator[Question]:
     """Those that might serve this request, or serve it with fewer links."""
-    rng, offer = packing.rng, packing.promising(request)
-    blocking = packing.in_the_way(offer)
+    rng, (offer, blocking) = packing.rng, packing.promising(request)
     if not packing.waits(request):
         blocking += [rng.choice(packing.served[request])]
     freed = [other for other in blocking if other.request == request or rng.random() < FREED]
