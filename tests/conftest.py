@@ -6,6 +6,8 @@ import pytest
 
 # All the tests, and the processes that they start, share their compiled kernels.
 os.environ["JAXPERC_CACHE"] = str(Path(__file__).parents[1] / ".pytest_cache" / "jaxperc")
+# Without stored byte code, each of those processes takes seconds longer to import JAX.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 @pytest.fixture(autouse=True, scope="module")

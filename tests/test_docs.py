@@ -123,6 +123,7 @@ def test_every_option_has_a_place_in_the_help():
         assert {own.name for own in options if own.param_type_name == "option"} <= set(placed)
 
 
+@pytest.mark.slow
 def test_the_readmes_engine_block_runs_and_the_search_takes_grad_and_sharding():
     [block], own = blocks(ROOT / "README.md", "python"), {}
     exec(block, own)

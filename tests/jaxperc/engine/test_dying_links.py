@@ -122,7 +122,10 @@ def hold_to_plain_answers(model, name, copies, kind, seed, limit=None):
 
 
 @pytest.mark.parametrize("kind", ["converted", "clipped", "half converted", "coming back"])
-@pytest.mark.parametrize(("name", "copies"), NETWORKS)
+@pytest.mark.parametrize(
+    ("name", "copies"),
+    [NETWORKS[0], *(pytest.param(*own, marks=pytest.mark.slow) for own in NETWORKS[1:])],
+)
 def test_pure_routes_in_windows(tiny_frames, name, copies, kind):
     hold_to_plain_answers(PURE, name, copies, kind, seed=len(name) + len(kind))
 
@@ -156,6 +159,7 @@ def test_a_sweep_of_converted_links_is_plain_connectivity(name, pair, grid, real
     assert 0 < found["entanglement"].mean() < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("samples", [1, 8])
 def test_a_path_is_found_however_far_it_winds(samples):
     wheel = nx.path_graph(440)
