@@ -72,7 +72,7 @@ class Searcher:
             samples = Grow.route_samples(self.network, farthest) if alone else self.samples
             method = Grow(self.network, model, samples, alone, alone, farthest, False)
             if is_near and method.is_cut and not alone:
-                # A near pair is asked for often, and unlike a far one it gets the full mending.
+                # A near pair is asked for the most often.
                 method = replace(method, samples=math.ceil(samples / 2))
             self._methods[key] = method
         return self._methods[key]

@@ -234,7 +234,7 @@ class Engine:
                 f"Each pair must be two different node indices from 0 to {len(self.nodes) - 1}."
             )
         if programs and not self._method.has_protocols:
-            raise InputError("The classical method has no protocols, so it returns no programs.")
+            raise InputError("This method has no protocols, so it returns no programs.")
         with devices.advising("Give the Engine less `memory`, or fewer pairs or points at a time."):
             found, faulty = self._connect(_one_key(key), values, ends, programs=bool(programs))
             if _is_known(faulty) and faulty:

@@ -108,18 +108,22 @@ def diameter(matrix: csr_array) -> tuple[int, bool]:
 
 
 def _surely_allows_perfection(network: Network, schmidt: Floats, source: int, target: int) -> bool:
-    """By SciPy's flow, which is quick but has only 32 bits, so capacities are rounded down."""
+    """Whether Σ −log₂ λ ≥ 1 across every cut. False means that it is not known.
+
+    SciPy's flow is quick but has only 32 bits, so capacities are rounded down.
+    """
     enough, inlet = 1 << 24, len(network.nodes)
-    capacities = (-np.log2(schmidt) * enough).astype(np.int64)
+    capacities = (-np.log2(schmidt, dtype=float) * enough).astype(np.int64)
     # All flow comes through one more link, so that no sum overflows.
     arcs = np.concatenate([network.ends, network.ends[:, ::-1], [[inlet, source]]]).astype(np.int32)
     matrix = csr_array((np.r_[capacities, capacities, enough], arcs.T), shape=(inlet + 1,) * 2)
+    # By now parallel links are summed, in 64 bits.
     matrix.data = matrix.data.clip(max=enough).astype(np.int32)
     return bool(csgraph.maximum_flow(matrix, inlet, target).flow_value == enough)
 
 
 def cut_bound(network: Network, schmidt: Floats, source: int, target: int) -> float:
-    """The lowest Schmidt value that the weakest cut between two nodes lets any protocol reach."""
+    """The lowest Schmidt value that the weakest cut between two distinct nodes allows."""
     if _surely_allows_perfection(network, schmidt, source, target):
         return 0.5
     import networkx as nx
