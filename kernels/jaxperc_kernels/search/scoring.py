@@ -67,9 +67,9 @@ def keep_best(
     cost = jnp.where(shortfall <= least + jnp.where(least > 0, tie, 0), links, NO_LIMIT)
     fewest = cost.min(axis=1, keepdims=True)
     # Of equals the last wins, so that mending can drift among them.
-    from_end = jnp.where(cost == fewest, imperfection, jnp.inf)[:, ::-1].argmin(axis=1)
-    winner = offers.links.shape[1] - 1 - from_end.astype(jnp.int32)
-    winner = jnp.where(fewest[:, 0] > 0, winner, -1)
+    left = jnp.where(cost == fewest, imperfection, jnp.inf)
+    wins = (left == left.min(axis=1, keepdims=True)) & (fewest > 0)
+    winner = jnp.where(wins, rows(links.shape[1])[None] - 1, -1).max(axis=1)
 
     def chosen(held: Array, offered: Array) -> Array:
         new = jnp.take_along_axis(offered, winner[:, None], axis=1, mode="clip")[:, 0]
