@@ -105,8 +105,34 @@ def least_per_node(graph: Graph, offers: list[Int[Array, "rows lanes"]]) -> Dist
     return _merged(graph, _least(offers))[: graph.nodes]
 
 
+class _Spread(NamedTuple):
+    """What a sweep reads at each entry of several windows' tables."""
+
+    place: Int[Array, "width rows*windows"]
+    """That of the far node's distances."""
+    cost: Int[Array, "width rows*windows run"]
+
+
+def _for_sweeps(graph: Graph, cost: Costs) -> Costs | _Spread:
+    """A window has few lanes, so finding an entry takes longer than reading it, and is done once.
+
+    For one window with all the lanes, such a table would be too large for the cache.
+    """
+    if graph.windows == 1:
+        return cost
+    node, link = (table.reshape(-1, graph.windows) for table in (graph.node, graph.link))
+    place = _side_by_side(node).reshape(len(graph.node), -1)
+    return apart(_Spread(place, by_window(cost, link).reshape(*place.shape, -1)))
+
+
 @jax.jit
-def _offers(graph: Graph, cost: Costs, distance: Distances) -> list[Int[Array, "rows lanes"]]:
+def _offers(
+    graph: Graph, cost: Costs | _Spread, distance: Distances
+) -> list[Int[Array, "rows lanes"]]:
+    if isinstance(cost, _Spread):
+        runs, lanes = distance.reshape(-1, cost.cost.shape[2]), distance.shape[1]
+        columns = zip(*map(jnp.unstack, cost), strict=True)
+        return [(look_up(runs, place) + own).reshape(-1, lanes) for place, own in columns]
     columns = zip(jnp.unstack(graph.node), jnp.unstack(graph.link), strict=True)
     return [by_window(distance, node) + by_window(cost, link) for node, link in columns]
 
@@ -124,10 +150,11 @@ def relax(
     A lane with a `goal` stops early: only distances up to that of its goal are then right. `hops`
     limits the links of a path.
     """
+    costs = _for_sweeps(graph, cost)
 
     def sweep(distance: Distances, number: Array) -> Distances:
-        # Tied to the loop, or XLA would spread the costs into a table too large for the cache.
-        distance, own_cost = apart((distance, cost))
+        # Tied to the loop, or XLA would spread the costs itself.
+        distance, own_cost = apart((distance, costs))
         most = limit if hops is None else jnp.where(number < hops, limit, NONE)
         if goal is not None:
             most = jnp.where(goal == NONE, most, jnp.minimum(most, pick(distance, goal)))
@@ -190,7 +217,7 @@ def way_back(graph: Graph, cost: Costs, distance: Distances) -> Int[Array, "node
     own = by_window(distance, graph.own) if len(graph.owner) else distance
     tight = [
         jnp.where(offer == own, column * len(own) + rows(len(own)), FAR)
-        for column, offer in enumerate(_offers(graph, cost, distance))
+        for column, offer in enumerate(_offers(graph, _for_sweeps(graph, cost), distance))
     ]
     first = least_per_node(graph, tight)
     return jnp.where((first < FAR) & (distance < FAR), first, NONE)

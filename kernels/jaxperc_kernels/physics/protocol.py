@@ -78,7 +78,8 @@ def _run(
 ) -> tuple[Tally, tuple[Array, Tally]]:
     """One token of every program. The top of the stack is carried beside it, with its height."""
     (height, top), protocol = carried, jnp.arange(len(token), dtype=jnp.int32)
-    stack = store(stack, jnp.where(token >= 0, height * len(token) + protocol, -1), top)
+    # Only a link needs the top put away. But a row that is dropped can cost ten that are written.
+    stack = store(stack, height * len(token) + protocol, top)
     below, kind = take(stack, (height - 1) * len(token) + protocol), token[:, None]
 
     def after(new: Values, series: Values, parallel: Values, same: Values) -> Values:

@@ -111,7 +111,7 @@ def mend(
         )
         # Lanes run in step, so all are bold in the same generation.
         bold = number % tuning.BOLD_EVERY == tuning.BOLD_EVERY - 1
-        tried = attempt(window, shape, widened(tree), own, ear_links, bold)
+        tried = attempt(window, shape, *apart((widened(tree), own)), ear_links, bold)
 
         total = _true_total(window, tried.tree, weight)
         heat = left * tuning.HEAT / jnp.where(total <= own.goal, 1, tried.counts.links)

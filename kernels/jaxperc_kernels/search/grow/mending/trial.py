@@ -58,7 +58,8 @@ def _hops(graph: Graph, start: Nodes, usable: Array) -> Float[Array, "nodes lane
 def _centre(graph: Graph, tree: Tree, seed: Index) -> Nodes:
     """A random node of the tree, somewhat more often one where weight is at stake."""
     luck = noise(seed[None], rows(len(tree.token)))
-    luck = (tree.sensitivity * tree.weight + 1e-12) ** 0.25 / (luck + 1e-4)
+    # A power of ¼ would not vectorize.
+    luck = jnp.sqrt(jnp.sqrt(tree.sensitivity * tree.weight + 1e-12)) / (luck + 1e-4)
     centre = pick(tree.head, best_row(jnp.where(in_use(tree) & (tree.token >= 0), luck, 0))[0])
     return rows(graph.nodes) == centre[None]
 
@@ -71,7 +72,7 @@ def _pruned(window: Window, tree: Tree, dice: Dice, seed: Index, hops: Array, bo
     small = jnp.where(bold, dice.between(*tuning.BRANCH_ROWS), tuning.BRANCH_ROWS[0])
     head = apart(pick(hops, tree.head))
     inside = pick(head, jnp.where(is_ear, leads[1::2], leads[::2]))
-    remote = jnp.minimum(jnp.minimum(pick(hops, tree.tail), head), inside)
+    remote = apart(jnp.minimum(jnp.minimum(pick(hops, tree.tail), head), inside))
     odds = (jnp.minimum(small[None] / jnp.maximum(size, 1), 1) * jnp.exp(-remote)) ** 3
     urge, is_ear = apart((odds / (noise(scramble(seed, 2)[None], row) + 1e-4), is_ear))
     count = 1 + (tuning.MOST_REMOVED * dice.uniform() ** 1.5).astype(jnp.int32)

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Int
 
-from jaxperc_kernels.batching.lanes import NONE, Index, Mask, appended, look_up, pick, put, rows
+from jaxperc_kernels.batching.lanes import NONE, Index, Mask, apart, appended, look_up, pick, put, rows
 from jaxperc_kernels.batching.loops import while_loop
 from jaxperc_kernels.batching.shortest import FAR, Frame, Graph
 from jaxperc_kernels.search.grow.windows.adjacency import WIDTH, Adjacency, Arcs
@@ -84,7 +84,7 @@ def _fitting(
     """The wanted arcs that there is room for, in the window and at each of its ends."""
     near, far = adjacency.tail(arc), adjacency.head(arc)
     for end in (SOURCE, TARGET):
-        held = ((patches.tail == end) | (patches.head == end)).sum(axis=0, dtype=jnp.int32)
+        held = apart(((patches.tail == end) | (patches.head == end)).astype(jnp.int32)).sum(axis=0)
         here = wanted & ((near == patches.nodes[end][None]) | (far == patches.nodes[end][None]))
         wanted &= ~here | (jnp.cumsum(here, axis=0, dtype=jnp.int32) <= (share[end] - held)[None])
     is_known = _numbers(patches, far) != NONE
