@@ -126,11 +126,11 @@ def targets() -> Iterator[Check]:
         ]
         return _timed(jaxperc.allocate, graph, requests, progress=False)[1]
 
-    turns = [[seconds(np.full(30, 0.95)), seconds(np.linspace(0.9, 1, 30))] for _ in range(3)]
-    shared, own = np.median(turns, axis=0)
+    turns = [[seconds(np.full(30, 0.95)), seconds(np.linspace(0.9, 1, 30))] for _ in range(7)]
+    ratio = np.median([own / shared for shared, own in turns])
     yield (
-        own <= 1.2 * shared,
-        f"a target for each request takes {own / shared:.2f} times as long as one (limit 1.2)",
+        ratio <= 1.2,
+        f"a target for each request takes {ratio:.2f} times as long as one (limit 1.2)",
     )
 
 

@@ -88,7 +88,7 @@ def recording() -> Iterator[Record]:
 
     with (
         mock.patch.object(Kernel, "on_device", call),
-        mock.patch.object(Kernel, "expect", lambda *_: None),
+        mock.patch.object(Kernel, "expect", lambda own, *given: _results(own.signature(*given))),
         mock.patch.object(checking, "are_possible", lambda *_: np.ones((1, 1), bool)),
         mock.patch.object(checking, "_replay", lambda *_: None),
     ):

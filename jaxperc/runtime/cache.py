@@ -8,6 +8,7 @@ import time
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
@@ -71,15 +72,15 @@ def _mark_used(path: Path) -> None:
         os.utime(path, ns=(time.time_ns(),) * 2)
 
 
-def load(name: str, device: jax.Device, on_found: Callable[[], None]) -> Any:
-    """The kernel that is kept under this key, or None."""
+def load(name: str, device: jax.Device, on_found: Callable[[Any], None]) -> Any:
+    """The kernel that is kept under this key, or None. `on_found` gets its results' shapes."""
     with suppress(Exception):
         if (place := folder()) and _is_private(path := place / f"{name}{SUFFIX}"):
             stored = path.read_bytes()
             if stored[:32] == _seal(name, stored[32:]):
                 _mark_used(path)
-                code, inputs, outputs = pickle.loads(zlib.decompress(stored[32:]))
-                on_found()
+                (code, inputs, outputs), shapes = pickle.loads(zlib.decompress(stored[32:]))
+                on_found(jax.tree.unflatten(outputs, starmap(jax.ShapeDtypeStruct, shapes)))
                 return serialize_executable.deserialize_and_load(
                     code, inputs, outputs, device.client, [device]
                 )
@@ -111,7 +112,9 @@ def forget(name: str) -> None:
 def keep(name: str, compiled: Any) -> None:
     with suppress(Exception):
         if place := folder():
-            content = zlib.compress(pickle.dumps(serialize_executable.serialize(compiled)), 1)
+            shapes = [(x.shape, x.dtype) for x in jax.tree.leaves(compiled.out_info)]
+            entry = serialize_executable.serialize(compiled), shapes
+            content = zlib.compress(pickle.dumps(entry), 1)
             descriptor, draft = tempfile.mkstemp(SUFFIX, "draft-", place)
             try:
                 with os.fdopen(descriptor, "wb") as file:

@@ -119,6 +119,12 @@ class _Slot:
     loaded: Any = None
     """What the cache gave, if anything."""
     trusts_cache: bool = True
+    shapes: Any = None
+    """Those of its results."""
+
+    def leave_python(self, shapes: Any) -> None:
+        self.shapes = shapes
+        self.leaves_python.set()
 
 
 _slots: OrderedDict[Signature, _Slot] = OrderedDict()
@@ -142,7 +148,7 @@ def _disposable(function: Callable[..., Any], *, renamed: bool) -> Callable[...,
     return own
 
 
-def _compile(signature: Signature, leave_python: Callable[[], None]) -> Any:
+def _compile(signature: Signature, leave_python: Callable[[Any], None]) -> Any:
     key = signature.key()
     keeps = bool(key) and cache.can_keep()
     in_windows = signature.function.__name__ == "search_windows"
@@ -154,7 +160,7 @@ def _compile(signature: Signature, leave_python: Callable[[], None]) -> Any:
     with _tracing, jax.enable_x64(True), usual_promotion():
         options = compiler_options(signature.device, signature.quick, in_windows=in_windows)
         lowered = signature.traced().lower()
-    leave_python()
+    leave_python(lowered.out_info)
     compiled = lowered.compile(options)
     if key and keeps:
         # Before any thread may call it: XLA cannot serialize a sort that has already run.
@@ -183,9 +189,9 @@ def _compiled(signature: Signature, slot: _Slot) -> Any:
     with slot.lock:
         if slot.compiled is None:
             if slot.trusts_cache and (key := signature.key()):
-                slot.loaded = cache.load(key, signature.device, slot.leaves_python.set)
+                slot.loaded = cache.load(key, signature.device, slot.leave_python)
                 slot.compiled = slot.loaded
-            slot.compiled = slot.compiled or _compile(signature, slot.leaves_python.set)
+            slot.compiled = slot.compiled or _compile(signature, slot.leave_python)
         return slot.compiled
 
 
@@ -231,18 +237,21 @@ class Kernel:
             in_place=self._in_place,
         )
 
-    def expect(self, *arguments: Any) -> None:
-        """Begin to load or compile it for arguments of these shapes, and let a thread finish.
+    def expect(self, *arguments: Any) -> Any:
+        """The shapes of its results. It begins to load or compile, and a thread finishes that.
 
-        An error is left for the call to meet again.
+        Only the arguments' shapes count. An error of the compiler is left for the call to meet.
         """
-        if (slot := _slot(signature := self.signature(*arguments))).leaves_python.is_set():
-            return
-        thread = Threads(1)
-        compiling = thread.submit(_compiled, signature, slot)
-        compiling.add_done_callback(lambda _: slot.leaves_python.set())
-        thread.shutdown(wait=False)
-        slot.leaves_python.wait()
+        check_stop()
+        if (slot := _slot(signature := self.signature(*arguments))).shapes is None:
+            thread = Threads(1)
+            compiling = thread.submit(_compiled, signature, slot)
+            compiling.add_done_callback(lambda _: slot.leaves_python.set())
+            thread.shutdown(wait=False)
+            slot.leaves_python.wait()
+            if slot.shapes is None:
+                compiling.result()
+        return slot.shapes
 
     def on_device(self, *arguments: Any) -> Any:
         """The call, with its results left where they are."""

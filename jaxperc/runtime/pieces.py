@@ -46,10 +46,6 @@ class Pieces(Stage):
     def call(self, piece: Callable[..., T], *arguments: Any, **static: Any) -> T:
         return Kernel(piece, self.workers[0], quick=self.quick, **static).on_device(*arguments)
 
-    def expect(self, piece: Callable[..., Any], *arguments: Any, **static: Any) -> None:
-        """Announce a call by its shapes, so that several pieces can compile at once."""
-        Kernel(piece, self.workers[0], quick=self.quick, **static).expect(*arguments)
-
     def while_loop(
         self, name: str, going: Callable[[T], Any], turn: Callable[[T], T], start: T
     ) -> T:
@@ -78,3 +74,24 @@ class Pieces(Stage):
             for items, found in each(batch, firsts):
                 results = stored.on_device(results, items, found)
         return results
+
+
+class Rehearsal(Pieces):
+    """Go through the same work with shapes for arrays, so that its pieces compile side by side."""
+
+    def call(self, piece: Callable[..., T], *arguments: Any, **static: Any) -> T:
+        return Kernel(piece, self.workers[0], quick=self.quick, **static).expect(*arguments)
+
+    def while_loop(
+        self, name: str, going: Callable[[T], Any], turn: Callable[[T], T], start: T
+    ) -> T:
+        return turn(start)
+
+    def mapped(
+        self, name: str, run: Callable[[Any, Stage], T], rows: Any, wanted: Any, size: int, like: T
+    ) -> T:
+        small = replace(self, quick=True)
+        order, _, results = small.call(_begun, wanted, like=like)
+        items, some = small.call(_batch, rows, order, np.int32(0), size=size)
+        stored = Kernel(store, self.workers[0], quick=True, in_place=True)
+        return stored.expect(results, items, run(some, self))

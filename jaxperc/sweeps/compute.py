@@ -18,7 +18,7 @@ from jaxperc.engine.models import Model
 from jaxperc.runtime import seeds
 from jaxperc.runtime.devices import CPU_LANES, Capacity
 from jaxperc.runtime.kernel import put
-from jaxperc.runtime.pieces import Pieces, padded
+from jaxperc.runtime.pieces import Pieces, Rehearsal, padded
 from jaxperc.sweeps import revisions
 from jaxperc.sweeps.measures import SUMS, terms
 from jaxperc.sweeps.study import Groups, Study
@@ -26,7 +26,7 @@ from jaxperc_kernels.batching.lanes import power_of_two
 from jaxperc_kernels.batching.loops import repeat, take
 from jaxperc_kernels.physics.disorder import Fates, Undrawn, fated
 from jaxperc_kernels.physics.rules import Rules, imperfection_of
-from jaxperc_kernels.search.problem import Found, Problem, Tasks, found_like, solve, with_room
+from jaxperc_kernels.search.problem import Found, Problem, Tasks, solve, with_room
 from jaxperc_topologies.graph import distances
 from jaxperc_topologies.graph.arrays import Floats, Ints
 
@@ -215,17 +215,24 @@ class Computer:
 
     def prepare(self, work: Work) -> None:
         """Have the slow pieces compile side by side, before the first of them is needed."""
-        if self._placed or self.study.method.is_staged:
-            return
-        blank, links = self._unlocated(), self.drawing["links"]
-        values: Any = jax.ShapeDtypeStruct((self.room.networks, len(blank.mean), links), np.float64)
-        problem = Problem(blank.rules, values, work.network_seed, work.tasks)
-        self._stage.expect(chunk_problem, blank, work, **self.drawing)
-        problem = problem._replace(with_programs=np.True_)
-        self._stage.expect(solve, self._tables, problem, solver=self.solver)
-        found: Any = found_like(blank.rules, problem.shape, np.float64, 0)
+        if not (self._placed or self.study.method.on_host):
+            stage, blank = Rehearsal(self._stage.workers, self._stage.quick), self._unlocated()
+            _, found, in_range = self._search(stage, blank, self._tables, work, skips=False)
+            self._sum(stage, blank, work, found, in_range)
+
+    def _search(
+        self, stage: Pieces, ensemble: Ensemble, tables: Any, work: Work, *, skips: bool
+    ) -> tuple[Problem, Any, Array]:
+        """The problem, its finds, and whether the law kept to its range. It `skips` programs."""
+        problem, in_range = stage.call(chunk_problem, ensemble, work, **self.drawing)
+        if self.study.method.is_staged:
+            return problem, self.solver.staged(tables, problem, stage), in_range
+        own = problem._replace(with_programs=np.bool_(not skips))
+        return problem, stage.call(solve, tables, own, solver=self.solver), in_range
+
+    def _sum(self, stage: Pieces, ensemble: Ensemble, work: Work, found: Any, in_range: Any) -> Any:
         measured = found._replace(programs=None)
-        self._stage.expect(summed, blank.rules, work, measured, np.True_, kind=self._kind)
+        return stage.call(summed, ensemble.rules, work, measured, in_range, kind=self._kind)
 
     def work(self, chunk: Chunk) -> Work:
         """For unbatched groups that fit the room."""
@@ -257,18 +264,12 @@ class Computer:
         """An `Outcome` on the host, which has passed the checks. It may lack its programs."""
         self.prepare(work)
         (ensemble, tables), stage = self.placed, self._stage
-        problem, in_range = stage.call(chunk_problem, ensemble, work, **self.drawing)
         skips = self.solver.can_skip_programs and not with_programs
-        if self.study.method.is_staged:
-            found: Any = self.solver.staged(tables, problem, stage)
-        else:
-            own = problem._replace(with_programs=np.bool_(not skips))
-            found = stage.call(solve, tables, own, solver=self.solver)
+        problem, found, in_range = self._search(stage, ensemble, tables, work, skips=skips)
         if skips or not self.room.keeps_programs:
             found = found._replace(programs=None)
         checking.check(self.study.method, problem, found, replace(stage, quick=True))
-        measured = found._replace(programs=None)
-        sums = stage.call(summed, ensemble.rules, work, measured, in_range, kind=self._kind)
+        sums = self._sum(stage, ensemble, work, found, in_range)
         return jax.tree.map(np.asarray, sums)._replace(programs=found.programs)
 
     def replay_group(self, group: Groups, pairs: Ints) -> None:

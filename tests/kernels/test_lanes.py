@@ -1,3 +1,4 @@
+import jax
 import jax.numpy as jnp
 import networkx as nx
 import numpy as np
@@ -7,9 +8,10 @@ from jaxperc.engine.methods import frames
 from jaxperc_kernels.batching.lanes import NONE, Records, best_row
 from jaxperc_kernels.batching.loops import queue_order
 from jaxperc_kernels.batching.queue import run_queue
-from jaxperc_kernels.batching.shortest import FAR, free_links, relax
+from jaxperc_kernels.batching.shortest import FAR, Frame, Graph, free_links, relax, way_back
 from jaxperc_kernels.search.grow.growth.ears import COST_SHIFT, start_distances
 from jaxperc_topologies.graph import tables
+from jaxperc_topologies.sources import open_network
 
 
 @pytest.mark.parametrize(("count", "refill_cost"), [(0, 1), (3, 0), (40, 0.5), (40, 50)])
@@ -84,3 +86,20 @@ def test_hubs_with_further_rows_against_networkx(seed):
     for node, free in enumerate(free_links(table, costs).ravel().tolist()):
         assert min(left.degree[node], 1) <= free <= left.degree[node]
         assert free == left.degree[node] or graph.degree[node] > 3
+
+
+def test_windows_side_by_side_find_the_paths_that_each_finds_alone():
+    frame, rng = Frame(nodes=20, width=3, further_rows=16, links=40), np.random.default_rng(0)
+    networks = [open_network(f"barabasi-albert:20,seed={seed}") for seed in range(3)]
+    graphs = [frames.as_graph(frames.framed(network, frame)) for network in networks]
+    cost = np.pad(rng.integers(1, 9, (40, 6), np.int32), ((0, 1), (0, 0)), constant_values=FAR)
+    start = np.where(np.arange(20)[:, None] == np.arange(6), 0, FAR).astype(np.int32)
+
+    @jax.jit
+    def paths(graph, cost, start):
+        distance = relax(graph, cost, start, 0 * start[0] + FAR - 1)
+        return jnp.stack([distance, way_back(graph, cost, distance)])
+
+    alone = map(paths, graphs, np.hsplit(cost, 3), np.hsplit(start, 3))
+    together = Graph._make(np.concatenate(parts, axis=-1) for parts in zip(*graphs, strict=True))
+    assert np.array_equal(paths(together, cost, start), np.concatenate(list(alone), axis=-1))

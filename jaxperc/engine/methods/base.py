@@ -66,6 +66,8 @@ class Method(ABC):
     is_replayed: ClassVar[bool] = True
     """Whether its programs are of its network's own links, so that the plain replay can check."""
     is_exhaustive: ClassVar[bool] = False
+    on_host: ClassVar[bool] = False
+    """Whether the host reads the link values and searches, so that it cannot be rehearsed."""
     route_parts: ClassVar[int] = 1
     """A single route's samples are split into this many searches that can run side by side."""
 
@@ -118,7 +120,7 @@ class Method(ABC):
     @property
     def is_staged(self) -> bool:
         """Whether a sweep runs it piece by piece from the host, and not as one call."""
-        return self.is_cut
+        return self.is_cut or self.on_host
 
     @cached_property
     def is_cut(self) -> bool:

@@ -206,7 +206,7 @@ class Enumerating(Solver):
 
 class Exact(Method):
     chunk_routes, most_gain = 2048, 1
-    is_staged, pads = True, False
+    on_host, pads = True, False
     is_exhaustive = True
 
     @classmethod

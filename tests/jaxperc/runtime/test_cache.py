@@ -79,6 +79,18 @@ def test_a_kept_kernel_that_fails_costs_only_time(compilations, monkeypatch, in_
     assert not compilations(in_place=in_place)
 
 
+def test_the_shapes_of_results_are_known_before_a_call(compilations, monkeypatch):
+    compilations()
+    monkeypatch.setattr(kernel, "_slots", type(kernel._slots)())
+    double = kernel.Kernel(doubled, jax.devices()[0])
+    for size in (3, 4):
+        like = double.expect(jax.ShapeDtypeStruct((size,), np.float64))
+        assert (like.shape, like.dtype) == ((size,), np.float64)
+        assert double(np.ones(size)).tolist() == [2] * size
+    with pytest.raises(TypeError):
+        double.expect({"no array": np.ones(3)})
+
+
 @pytest.mark.slow
 def test_jaxs_own_cache_does_not_spoil_ours(tmp_path):
     settings = {

@@ -84,6 +84,23 @@ def test_the_plan_covers_what_the_compiler_wants(method, name):
     assert record.peak(compiled) <= chunks.planned_bytes(computer.study, chunk.room)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("distance", "searches"), [(4, 1), (30, 2)])
+def test_a_rehearsal_compiles_just_what_will_be_called(monkeypatch, distance, searches):
+    computer, chunk = first_chunk(CARDS[1], None, "diagonal-square:40", distances=distance)
+    expected = set()
+    with recording() as record, monkeypatch.context() as patch:
+        expect = kernel.Kernel.expect
+        patch.setattr(
+            kernel.Kernel,
+            "expect",
+            lambda own, *given: expected.add(own.signature(*given)) or expect(own, *given),
+        )
+        computer.outcome(computer.work(chunk))
+    assert expected == {own for own in record.beside if own.function.__name__ != "_locate"}
+    assert sum(own.function.__name__ == "search_windows" for own in expected) == searches
+
+
 def test_only_scalars_leave_the_device_between_rounds():
     ((holds, finding),) = gpu.traffic()
     assert holds, finding

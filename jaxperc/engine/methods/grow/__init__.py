@@ -187,6 +187,11 @@ class Grow(Method):
             # A route's windows go to the threads a few at a time.
             capacity = capacity._replace(lanes=4 * within.lanes)
         solver = Windowed(
-            *capacity, keeps_programs, within=within, links_die=self.links_die, sizes=sizes
+            *capacity,
+            keeps_programs,
+            within=within,
+            links_die=self.links_die,
+            sizes=sizes,
+            has_later_rounds=bool(has_rounds or not self.farthest),
         )
         return Setup(solver, tables, table.links)

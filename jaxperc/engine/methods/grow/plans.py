@@ -29,7 +29,7 @@ class Size(NamedTuple):
     """Room for the samples of a pass."""
 
 
-TINY = Size(Frame(32, 4, 15, 31), Shape(96, 16, 40), mending_rows=96, width=128)
+TINY = Size(Frame(32, 4, 15, 31), Shape(96, 16, 40), mending_rows=96, width=32)
 """For many pairs. Any larger network gets a close fit, since such a search runs for long."""
 ROUTES = (
     Size(Frame(128, 8, 16, 383), Shape(608, 10, 72), mending_rows=608, width=128),

@@ -10,7 +10,17 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Int
 
-from jaxperc_kernels.batching.lanes import NONE, Index, Mask, apart, appended, look_up, pick, put, rows
+from jaxperc_kernels.batching.lanes import (
+    NONE,
+    Index,
+    Mask,
+    apart,
+    appended,
+    look_up,
+    pick,
+    put,
+    rows,
+)
 from jaxperc_kernels.batching.loops import while_loop
 from jaxperc_kernels.batching.shortest import FAR, Frame, Graph
 from jaxperc_kernels.search.grow.windows.adjacency import WIDTH, Adjacency, Arcs

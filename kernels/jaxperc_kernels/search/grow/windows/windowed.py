@@ -58,6 +58,8 @@ class Windowed(Pipeline):
     """Its state is the candidates. Their windows share no link, so they run side by side."""
 
     sizes: Sizes
+    has_later_rounds: bool
+    """False spares a grid the compiling of those."""
 
     can_skip_programs = False
 
@@ -81,6 +83,8 @@ class Windowed(Pipeline):
         """On a grid the first is at all points. Any other is at one, so one loop runs them all."""
         if problem.shape[1] > 1:
             state = one_round(state, on_grid=True)
+            if not self.has_later_rounds:
+                return state
         return stage.while_loop("rounds", lambda state: state.going, one_round, state)
 
     def cut(self, stage: Stage, tables: Large, problem: Problem, state: Any) -> Cut:
