@@ -6,10 +6,10 @@ import subprocess
 import sys
 import timeit
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from itertools import product
-from pathlib import Path
 from typing import Any
 from unittest import mock
 
@@ -17,8 +17,8 @@ import jaxlib
 import numpy as np
 
 from benchmarks.chunk import SIGMA, first_chunk
-from benchmarks.h100 import JAX_SHARE, MEMORY, for_h100
-from benchmarks.process import ROOT, python
+from benchmarks.h100 import JAX_SHARE, MEMORY, PLUGIN, bytes_on_h100
+from benchmarks.process import QUIET, ROOT, python
 from benchmarks.programs import recording
 from benchmarks.report import Check
 from jaxperc.engine import calls
@@ -30,8 +30,6 @@ from jaxperc.sweeps.chunks import planned_bytes
 from jaxperc.sweeps.compute import chunk_problem
 from jaxperc_topologies.graph.errors import InputError
 from jaxperc_topologies.sources import open_network
-
-PLUGIN = Path("out/cuda-plugin") / jaxlib.__version__
 
 CARDS = {"an 8 GB card": 8 * 2**30, "a T4": 15 * 2**30, "an H100": MEMORY}
 NETWORKS = {
@@ -54,7 +52,7 @@ def _sweep(method: str, model: str, name: str, points: int, card: str) -> Check:
     computer, chunk = first_chunk(capacity, None, name, model, 20_000, **given)
     with recording() as record:
         computer.compute(chunk)
-    wanted, planned = record.peak(for_h100), planned_bytes(computer.study, chunk.room)
+    wanted, planned = record.peak(bytes_on_h100), planned_bytes(computer.study, chunk.room)
     share = limit // devices.GPU_THREADS
     return (
         wanted <= planned <= share,
@@ -64,9 +62,9 @@ def _sweep(method: str, model: str, name: str, points: int, card: str) -> Check:
     )
 
 
-def sweeps(method: str, model: str) -> list[Check]:
+def sweeps(method: str, model: str, card: str) -> list[Check]:
     found = []
-    for name, points, card in product(NETWORKS[method], (11, 1001), CARDS):
+    for name, points in product(NETWORKS[method], (11, 1001)):
         with suppress(InputError):
             found.append(_sweep(method, model, name, points, card))
     return found
@@ -77,7 +75,7 @@ def _command(name: str, work: Callable[[], object]) -> Check:
     capacity = devices.gpu_capacity(int(JAX_SHARE * MEMORY), 511)
     with mock.patch.object(devices, "capacity", lambda *_: capacity), recording() as record:
         work()
-    wanted, planned = record.peak(for_h100), devices.WITH_PROBLEM * capacity.memory
+    wanted, planned = record.peak(bytes_on_h100), devices.WITH_PROBLEM * capacity.memory
     sizes = f"{wanted / 1e9:.2f} GB of {planned / 1e9:.1f}"
     return wanted <= planned, f"{name}: {len(record.beside)} programs take {sizes}"
 
@@ -100,33 +98,28 @@ def searches() -> list[Check]:
     return found
 
 
+def _fetch_plugin() -> None:
+    """XLA's CUDA plugin goes into out/."""
+    packages = [f"jax-cuda13-{part}=={jaxlib.__version__}" for part in ("plugin", "pjrt")]
+    packages += [] if shutil.which("ptxas") else ["nvidia-cuda-nvcc>=13,<14", "nvidia-nvvm>=13,<14"]
+    options = "--quiet", "--no-deps", "--target", str(PLUGIN)
+    subprocess.run([sys.executable, "-m", "pip", "install", *options, *packages], check=True)
+
+
 def _with_plugin(call: str) -> Iterator[Check]:
-    """XLA's CUDA plugin is fetched into out/, and runs in a process of its own."""
-    if not PLUGIN.exists():
-        packages = [f"jax-cuda13-{part}=={jaxlib.__version__}" for part in ("plugin", "pjrt")]
-        pip = [
-            sys.executable,
-            "-m",
-            "pip",
-            "install",
-            "--quiet",
-            "--no-deps",
-            "--target",
-            str(PLUGIN),
-        ]
-        packages += (
-            [] if shutil.which("ptxas") else ["nvidia-cuda-nvcc>=13,<14", "nvidia-nvvm>=13,<14"]
-        )
-        subprocess.run([*pip, *packages], check=True)
+    """In a process of its own."""
     paths = os.pathsep.join([str(PLUGIN), str(ROOT)])
     code = f"import json, benchmarks.gpu as gpu; print(json.dumps(gpu.{call}))"
-    return map(tuple, python(code, {"JAX_PLATFORMS": "cpu", "PYTHONPATH": paths}))
+    return map(tuple, python(code, QUIET | {"JAX_PLATFORMS": "cpu", "PYTHONPATH": paths}))
 
 
 def memory() -> Iterator[Check]:
-    for method, model in product(NETWORKS, MODELS):
-        yield from _with_plugin(f"sweeps({method!r}, {model!r})")
-    yield from _with_plugin("searches()")
+    if not PLUGIN.exists():
+        _fetch_plugin()
+    cases = ["searches()", *(f"sweeps{case!r}" for case in product(NETWORKS, MODELS, CARDS))]
+    with ThreadPoolExecutor(min(devices.cores(), 4)) as threads:
+        for found in threads.map(_with_plugin, cases):
+            yield from found
 
 
 def traffic() -> Iterator[Check]:

@@ -1,13 +1,18 @@
 """Compile for an NVIDIA H100 with XLA's CUDA compiler, which needs no GPU."""
 
+import os
 from functools import cache
-from typing import Any
+from hashlib import sha256
+from pathlib import Path
 
 import jax
+import jaxlib
 from jax.experimental import topologies
 
+from benchmarks.programs import added_bytes
 from jaxperc.runtime.kernel import Signature
 
+PLUGIN = Path("out/cuda-plugin") / jaxlib.__version__
 MEMORY, BANDWIDTH, JAX_SHARE = 84_978_434_048, 3_352_320_000_000, 0.75
 TARGET = f"""
 platform_name: "CUDA"
@@ -26,7 +31,15 @@ gpu_device_info {{
 
 
 @cache
-def for_h100(signature: Signature) -> Any:
+def bytes_on_h100(signature: Signature) -> int:
+    """What a program adds to the memory in use. A search takes minutes, so answers are kept."""
     h100 = topologies.get_topology_desc("h100", "cuda", target_config=TARGET, topology="1x1x1")
     with jax.enable_x64(True):
-        return signature.traced(h100.devices[0]).lower().compile()
+        lowered = signature.traced(h100.devices[0]).lower()
+        kept = PLUGIN / "memory" / sha256((TARGET + lowered.as_text()).encode()).hexdigest()
+        if not kept.exists():
+            kept.parent.mkdir(exist_ok=True)
+            draft = kept.with_suffix(f".{os.getpid()}")
+            draft.write_text(str(added_bytes(lowered.compile())))
+            draft.replace(kept)
+    return int(kept.read_text())

@@ -33,15 +33,15 @@ class Record:
     answers: Iterator[bool] = field(default_factory=lambda: itertools.cycle((True, True, False)))
     """To a loop that asks whether to go on. A second turn holds as much as any later one."""
 
-    def peak(self, compiled: Callable[[Signature], Any]) -> int:
-        """The most bytes on the device at one time, by the compiler's own figures."""
-
-        def own(signature: Signature) -> int:
-            memory = compiled(signature).memory_analysis()
-            new = memory.output_size_in_bytes - memory.alias_size_in_bytes
-            return memory.temp_size_in_bytes + new
-
+    def peak(self, own: Callable[[Signature], int]) -> int:
+        """The most bytes on the device at one time, given those that each program adds."""
         return max(beside + own(signature) for signature, beside in self.beside.items())
+
+
+def added_bytes(compiled: Any) -> int:
+    """What a call takes beside its arguments, by the compiler's own figures."""
+    memory = compiled.memory_analysis()
+    return int(memory.temp_size_in_bytes + memory.output_size_in_bytes - memory.alias_size_in_bytes)
 
 
 class OnDevice:

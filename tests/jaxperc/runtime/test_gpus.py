@@ -15,7 +15,7 @@ import pytest
 import jaxperc
 from benchmarks import gpu
 from benchmarks.chunk import first_chunk
-from benchmarks.programs import recording
+from benchmarks.programs import added_bytes, recording
 from examples import cli
 from jaxperc import doctor
 from jaxperc.runtime import devices, kernel
@@ -76,12 +76,12 @@ def test_the_plan_covers_what_the_compiler_wants(method, name):
     with recording() as record:
         computer.outcome(computer.work(chunk))
 
-    def compiled(signature):
+    def own(signature):
         with jax.enable_x64(True):
             lowered = signature.traced().lower()
-            return lowered.compile(kernel.compiler_options(computer.device, True))
+            return added_bytes(lowered.compile(kernel.compiler_options(computer.device, True)))
 
-    assert record.peak(compiled) <= chunks.planned_bytes(computer.study, chunk.room)
+    assert record.peak(own) <= chunks.planned_bytes(computer.study, chunk.room)
 
 
 @pytest.mark.slow

@@ -27,7 +27,7 @@ from jaxperc_kernels.batching.lanes import (
     rows,
     with_row,
 )
-from jaxperc_kernels.batching.loops import in_batches, inherited, repeat, while_loop
+from jaxperc_kernels.batching.loops import in_batches, inherited, repeat, store, while_loop
 from jaxperc_kernels.physics.protocol import DISTILL, EMPTY, SWAP, Programs
 from jaxperc_kernels.physics.rules import Rules
 
@@ -212,8 +212,10 @@ def spliced(
     first = place[program, version, some.first[..., None]]
 
     def write(joined: Array, program: Array, place: Array, tokens: Array) -> Array:
-        place = jnp.where(tokens != EMPTY, place, joined.shape[2])
-        return joined.at[program, version.swapaxes(1, 2), place].set(tokens, mode="drop")
+        """By flat indices, which take a third of the memory."""
+        row, width = program * new.shape[2] + version.swapaxes(1, 2), joined.shape[2]
+        place = jnp.where((tokens != EMPTY) & (place < width), row * width + place, NONE)
+        return store(joined.ravel(), place, tokens).reshape(joined.shape)
 
     def write_stretches(items: Index, joined: Array) -> Array:
         own, slot = jnp.divmod(items.clip(0), exists.shape[1])
