@@ -1,5 +1,6 @@
 """One chunk of a sweep, for the benchmarks that look inside."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,9 @@ LATTICE, SIGMA, PAIRS = "diagonal-square:10", 0.07, 2
 
 
 def first_chunk(
-    capacity: Capacity,
+    capacity: Capacity | Callable[[int], Capacity],
     pairs: int | None = None,
+    /,
     name: str = LATTICE,
     model: str = "pure",
     realizations: int = 4000,
@@ -23,7 +25,7 @@ def first_chunk(
 ) -> tuple[Computer, Chunk]:
     """With the shapes that this capacity gets, and filled with `pairs` pairs or as many as fit.
 
-    By default it is one of the headline sweep.
+    By default it is one of the headline sweep. The capacity may depend on the links of a lane.
     """
     network, own = links.opened(name, {"model": model})
     usual: dict[str, Any] = dict.fromkeys(("grid", "distances", "samples", "min_integrity"))
@@ -31,6 +33,7 @@ def first_chunk(
     study, draws = planning.plan(
         network, settings.checked(network, own, **usual | given), realizations
     )
+    capacity = capacity(study.method.lane_links) if callable(capacity) else capacity
     room = chunks.room_for(study, capacity, pairs)
     chunk = chunks.next_chunk(study, draws, np.arange(len(study.groups)), room, pairs or room.pairs)
     return Computer(study, devices.select("cpu")[0], room), chunk

@@ -7,29 +7,27 @@ import sys
 import timeit
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from functools import partial
 from itertools import product
 from typing import Any
 from unittest import mock
 
 import jaxlib
-import numpy as np
 
+import jaxperc
 from benchmarks.chunk import SIGMA, first_chunk
 from benchmarks.h100 import JAX_SHARE, MEMORY, PLUGIN, bytes_on_h100
 from benchmarks.process import QUIET, ROOT, python
 from benchmarks.programs import recording
 from benchmarks.report import Check
 from jaxperc.engine import calls
-from jaxperc.engine.methods.grow import Grow
-from jaxperc.engine.models import MODELS, PURE
+from jaxperc.engine.methods.base import Method
+from jaxperc.engine.models import MODELS
 from jaxperc.runtime import devices
 from jaxperc.runtime.pieces import Pieces
 from jaxperc.sweeps.chunks import planned_bytes
 from jaxperc.sweeps.compute import chunk_problem
 from jaxperc_topologies.graph.errors import InputError
-from jaxperc_topologies.sources import open_network
 
 CARDS = {"an 8 GB card": 8 * 2**30, "a T4": 15 * 2**30, "an H100": MEMORY}
 NETWORKS = {
@@ -42,60 +40,83 @@ NETWORKS = {
 """A small and a large one for each method."""
 DISTANCES = {"diagonal-square:100": 30}
 """Far enough for rounds of many windows. Other pairs are 2 apart."""
+REQUESTS = [(source, source + 2) for source in range(64)]
+OTHER_SWEEPS: dict[str, dict[str, Any]] = {
+    "square:4": {},
+    "diagonal-square:10": {"grid": 0.7},
+    "barabasi-albert:100": {"redraw": True, "random_pairs": 2, "pairs": "all", "distances": None},
+}
+"""The default search's other plans: for a tiny network, for one point, and for redrawn graphs."""
+SILENTLY: dict[str, Any] = {"lambda_": 0.7, "progress": False}
+COMMANDS: dict[str, Callable[[], object]] = {
+    "route": partial(jaxperc.route, "square:10", 11, 88, lambda_=0.7),
+    "route in windows": partial(jaxperc.route, "diagonal-square:100", 0, 30, lambda_=0.7),
+    "allocate": partial(jaxperc.allocate, "square:10", REQUESTS, **SILENTLY),
+    "allocate in windows": partial(jaxperc.allocate, "diagonal-square:100", REQUESTS, **SILENTLY),
+    "phases": partial(jaxperc.phases, "square:10"),
+    "design": partial(jaxperc.design, "square:10", **SILENTLY),
+    "prove": partial(jaxperc.prove, "square", threads=1),
+}
 
 
-def _sweep(method: str, model: str, name: str, points: int, card: str) -> Check:
+def _capacity(card: str, links: int) -> devices.Capacity:
+    return devices.gpu_capacity(int(JAX_SHARE * CARDS[card]), links)
+
+
+def _sweep(card: str, name: str, model: str = "pure", **given: Any) -> Check:
     """Its first chunk, with the smaller search that the checks run beside it."""
-    given: dict[str, Any] = {"method": method, "grid": f"0.5:1:{points}"}
-    given["distances"] = DISTANCES.get(name, 2)
-    capacity = devices.gpu_capacity(limit := int(JAX_SHARE * CARDS[card]), 511)
-    computer, chunk = first_chunk(capacity, None, name, model, 20_000, **given)
+    given = {"distances": DISTANCES.get(name, 2)} | given
+    computer, chunk = first_chunk(partial(_capacity, card), None, name, model, 20_000, **given)
     with recording() as record:
-        computer.compute(chunk)
-    wanted, planned = record.peak(bytes_on_h100), planned_bytes(computer.study, chunk.room)
-    share = limit // devices.GPU_THREADS
+        computer.compute(chunk._replace(groups=chunk.groups[: 1 if "redraw" in given else None]))
+    study, share = computer.study, int(JAX_SHARE * CARDS[card]) // devices.GPU_THREADS
+    wanted, planned = record.peak(bytes_on_h100), planned_bytes(study, chunk.room)
     return (
         wanted <= planned <= share,
-        f"{method}, {model}, {name}, {points} points, on {card}: {len(record.beside)} programs and "
-        f"{chunk.room.pairs:,} pairs take {wanted / 1e9:.2f} GB, "
+        f"{study.settings.method}, {model}, {name}, {len(study.grid)} points, on {card}: "
+        f"{len(record.beside)} programs and {chunk.room.pairs:,} pairs take {wanted / 1e9:.2f} GB, "
         f"planned {planned / 1e9:.2f} of {share / 1e9:.1f}",
     )
 
 
 def sweeps(method: str, model: str, card: str) -> list[Check]:
-    found = []
+    found: list[Check] = []
     for name, points in product(NETWORKS[method], (11, 1001)):
-        with suppress(InputError):
-            found.append(_sweep(method, model, name, points, card))
-    return found
+        try:
+            found.append(_sweep(card, name, model, method=method, grid=f"0.5:1:{points}"))
+        except InputError as refusal:
+            found.append((None, f"{method}, {model}, {name} is refused: {refusal}"))
+    return list(dict.fromkeys(found))
 
 
-def _command(name: str, work: Callable[[], object]) -> Check:
-    """Outside a sweep, each call takes the memory of one search and its problem."""
-    capacity = devices.gpu_capacity(int(JAX_SHARE * MEMORY), 511)
-    with mock.patch.object(devices, "capacity", lambda *_: capacity), recording() as record:
-        work()
-    wanted, planned = record.peak(bytes_on_h100), devices.WITH_PROBLEM * capacity.memory
-    sizes = f"{wanted / 1e9:.2f} GB of {planned / 1e9:.1f}"
-    return wanted <= planned, f"{name}: {len(record.beside)} programs take {sizes}"
+def other_sweeps() -> list[Check]:
+    return [_sweep("an H100", name, **given) for name, given in OTHER_SWEEPS.items()]
 
 
-def searches() -> list[Check]:
-    """Those of `route`, and of `allocate` with its many tasks, each with a goal of its own."""
-    found = []
-    for name, (command, count) in product(NETWORKS["grow"], {"route": 2, "allocate": 64}.items()):
-        network, is_route = open_network(name), command == "route"
-        distance, values = DISTANCES.get(name, 2), np.full((count, 1, network.links), 0.7)
-        method = Grow(network, PURE, 64, thorough=is_route, for_route=is_route, farthest=distance)
-        pairs = [(0 if is_route else number, 0, distance, distance) for number in range(count)]
-        tasks, workers = (
-            calls.tasks_of(pairs, np.arange(count, dtype=np.int32)),
-            devices.workers("cpu", 1),
-        )
-        options = (1,) if is_route else (count, np.zeros(count))
-        work = partial(calls.search, method, values, tasks, workers, *options)
-        found.append(_command(f"{command} on {name}", work))
-    return found
+class _RecordedError(Exception):
+    """Ends a command, which could make nothing of stand-ins."""
+
+
+def command(name: str) -> list[Check]:
+    """Its first search. Outside a sweep, a call takes the memory of one search and its problem."""
+    search = calls.search
+
+    def recorded(method: Method, values: Any, tasks: Any, workers: Any, *more: Any) -> None:
+        with recording() as record:
+            search(method, values, tasks, workers[:1], *more)
+        raise _RecordedError(record)
+
+    try:
+        with (
+            mock.patch.object(devices, "capacity", lambda _, links: _capacity("an H100", links)),
+            mock.patch.object(calls, "search", recorded),
+        ):
+            COMMANDS[name]()
+    except _RecordedError as end:
+        (record,), planned = end.args, devices.WITH_PROBLEM * _capacity("an H100", 1).memory
+        sizes = f"{(wanted := record.peak(bytes_on_h100)) / 1e9:.2f} GB of {planned / 1e9:.1f}"
+        return [(wanted <= planned, f"{name}: {len(record.beside)} programs take {sizes}")]
+    return [(False, f"{name} made no search")]
 
 
 def _fetch_plugin() -> None:
@@ -116,22 +137,27 @@ def _with_plugin(call: str) -> Iterator[Check]:
 def memory() -> Iterator[Check]:
     if not PLUGIN.exists():
         _fetch_plugin()
-    cases = ["searches()", *(f"sweeps{case!r}" for case in product(NETWORKS, MODELS, CARDS))]
+    cases = ["other_sweeps()", *(f"command({name!r})" for name in COMMANDS)]
+    cases += [f"sweeps{case!r}" for case in product(NETWORKS, MODELS, CARDS)]
     with ThreadPoolExecutor(min(devices.cores(), 4)) as threads:
         for found in threads.map(_with_plugin, cases):
             yield from found
 
 
 def traffic() -> Iterator[Check]:
-    capacity = devices.gpu_capacity(int(JAX_SHARE * MEMORY), 511)
+    capacity = partial(_capacity, "an H100")
     computer, chunk = first_chunk(capacity, None, "diagonal-square:40", distances=30)
     work, (ensemble, tables) = computer.work(chunk), computer.placed
     with recording() as record:
         stage = Pieces([computer.device])
         problem, _ = stage.call(chunk_problem, ensemble, work, **computer.drawing)
         computer.solver.staged(tables, problem, stage)
-    sizes = [size for _, size in record.read]
-    yield max(sizes) == 1, f"in windows, the host reads {sum(sizes)} numbers in {len(sizes)} turns"
+    after, sizes = zip(*record.read, strict=True)
+    yield (
+        max(sizes) == 1 and "splice" in after,
+        f"in windows, the host reads {sum(sizes)} numbers in {len(sizes)} reads, "
+        f"over {after.count('splice')} rounds",
+    )
 
 
 def small_work() -> Iterator[Check]:
@@ -139,7 +165,7 @@ def small_work() -> Iterator[Check]:
     given = {"grid": "0.5:1:51", "sigmas": (0, SIGMA)}
     seconds = []
     for capacity in (
-        devices.gpu_capacity(int(JAX_SHARE * MEMORY), 24),
+        _capacity("an H100", 24),
         devices.Capacity(devices.CPU_LANES, devices.CPU_MEMORY),
     ):
         computer, chunk = first_chunk(capacity, None, "square:4", "pure", 8, **given)

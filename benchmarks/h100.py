@@ -3,6 +3,7 @@
 import os
 from functools import cache
 from hashlib import sha256
+from inspect import getsource
 from pathlib import Path
 
 import jax
@@ -36,7 +37,8 @@ def bytes_on_h100(signature: Signature) -> int:
     h100 = topologies.get_topology_desc("h100", "cuda", target_config=TARGET, topology="1x1x1")
     with jax.enable_x64(True):
         lowered = signature.traced(h100.devices[0]).lower()
-        kept = PLUGIN / "memory" / sha256((TARGET + lowered.as_text()).encode()).hexdigest()
+        facts = TARGET, os.environ.get("XLA_FLAGS"), getsource(added_bytes), lowered.as_text()
+        kept = PLUGIN / "memory" / sha256(repr(facts).encode()).hexdigest()
         if not kept.exists():
             kept.parent.mkdir(exist_ok=True)
             draft = kept.with_suffix(f".{os.getpid()}")

@@ -57,7 +57,7 @@ def steady() -> Iterator[Check]:
 def far() -> Iterator[Check]:
     for network, distance in (("triangular:64", 45), ("diagonal-square:100", 60)):
         rate = partial(steady_rate, network=network, distances=distance, realizations=4)
-        yield _faster(f"{network} at distance {distance}", rate, 2, turns=1)
+        yield _faster(f"{network} at distance {distance}", rate, 2, turns=3)
 
 
 def redrawn() -> Iterator[Check]:
@@ -75,12 +75,16 @@ def first() -> Iterator[Check]:
     def seconds(settings: Settings, routes: list[tuple[str, str, str]]) -> float:
         return sum(run("route", *x, "--lambda", "0.8", settings=settings).seconds for x in routes)
 
+    def cold(settings: Settings) -> float:
+        settings |= empty_cache()
+        return seconds(settings, both)
+
     both, rivals = [("square:4", "0", "15"), ("diagonal-square:10", "11", "88")], _rivals()
-    for name, routes, limit, turns in (
-        ("two first routes", both, 0.5, 1),
-        ("a warm route", both[1:], 0.7, 7),
+    for name, measure, limit, turns in (
+        ("two first routes", cold, 0.5, 3),
+        ("a warm route", lambda settings: seconds(settings, both[1:]), 0.7, 9),
     ):
-        ours, *theirs = _medians(partial(seconds, routes=routes), rivals, turns)
+        ours, *theirs = _medians(measure, rivals, turns)
         yield (
             ours <= limit * min(theirs),
             f"{name}: {ours:.1f} s, {ours / min(theirs):.2f} of {LATEST}'s (limit {limit})",

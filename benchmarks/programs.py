@@ -16,8 +16,10 @@ from unittest import mock
 
 import jax
 import numpy as np
+from jax import device_put
 
 from jaxperc.engine import checking
+from jaxperc.engine.methods import exact
 from jaxperc.runtime import pieces
 from jaxperc.runtime.kernel import Kernel, Signature
 
@@ -71,13 +73,23 @@ def _results(signature: Signature) -> Any:
     return signature.traced().out_info
 
 
+def _no_programs(_solver: Any, _ends: Any, values: np.ndarray, tasks: Any) -> np.ndarray:
+    """For the exact solver, which would read the stand-ins on the host."""
+    return np.zeros((len(tasks.seed), values.shape[1], 2 * exact.MAX_LINKS), np.int32)
+
+
 @contextmanager
 def recording() -> Iterator[Record]:
-    record = Record()
+    record, placed = Record(), []
+
+    def put(*arguments: Any) -> Any:
+        placed.append(device_put(*arguments))
+        return placed[-1]
 
     def call(kernel: Kernel, *arguments: Any) -> Any:
         signature = kernel.signature(*arguments)
-        present = {id(array): array.nbytes for array in (*record.held, *jax.tree.leaves(arguments))}
+        arrays = *record.held, *jax.tree.leaves((placed, arguments))
+        present = {id(array): array.nbytes for array in arrays}
         record.beside[signature] = max(record.beside.get(signature, 0), sum(present.values()))
         record.last = signature.function.__name__
         results = jax.tree.map(lambda like: OnDevice(record, like), _results(signature))
@@ -87,9 +99,11 @@ def recording() -> Iterator[Record]:
         return results
 
     with (
+        mock.patch.object(jax, "device_put", put),
         mock.patch.object(Kernel, "on_device", call),
         mock.patch.object(Kernel, "expect", lambda own, *given: _results(own.signature(*given))),
         mock.patch.object(checking, "are_possible", lambda *_: np.ones((1, 1), bool)),
         mock.patch.object(checking, "_replay", lambda *_: None),
+        mock.patch.object(exact.Enumerating, "_programs", _no_programs),
     ):
         yield record
