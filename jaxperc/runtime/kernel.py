@@ -120,7 +120,7 @@ class _Slot:
     """What the cache gave, if anything."""
     trusts_cache: bool = True
     shapes: Any = None
-    """Those of its results."""
+    """The shapes and types of the kernel's results."""
 
     def leave_python(self, shapes: Any) -> None:
         self.shapes = shapes

@@ -223,7 +223,7 @@ class Computer:
     def _search(
         self, stage: Pieces, ensemble: Ensemble, tables: Any, work: Work, *, skips: bool
     ) -> tuple[Problem, Any, Array]:
-        """The problem, its finds, and whether the law kept to its range. It `skips` programs."""
+        """The problem, its finds, and whether the law kept to its range. `skips` drops programs."""
         problem, in_range = stage.call(chunk_problem, ensemble, work, **self.drawing)
         if self.study.method.is_staged:
             return problem, self.solver.staged(tables, problem, stage), in_range

@@ -19,10 +19,10 @@ def search_of(settings: Settings) -> str:
     A change that alters any sweep's numbers, beyond rounding, must give it a new number here.
     Revision 2 is all that formats 1 and 2 hold, and 3 is what format 3 holds. Revision 4 corrected
     the default search, the rotation of Bell-diagonal links, and clipped disorder on redrawn graphs.
-    Revision 5 is the default search as one pipeline.
+    Revisions 5 and 6 are the default search as one pipeline.
     """
     if settings.method == "grow":
-        return named(settings, 5)
+        return named(settings, 6)
     is_clipped = settings.redraw and settings.disorder == "clipped"
     is_revised = len(settings.link_model.variants) > 1 or is_clipped
     return named(settings, 4 if is_revised else 3)

@@ -114,9 +114,10 @@ class _Spread(NamedTuple):
 
 
 def _for_sweeps(graph: Graph, cost: Costs) -> Costs | _Spread:
-    """A window has few lanes, so finding an entry takes longer than reading it, and is done once.
+    """The costs, in the form that sweeps read fastest.
 
-    For one window with all the lanes, such a table would be too large for the cache.
+    Each of several windows has so few lanes that finding an entry takes longer than reading it, so
+    that is done once. For one window with all the lanes, the table would not fit a core's cache.
     """
     if graph.windows == 1:
         return cost
@@ -215,9 +216,11 @@ def hop_distances(graph: Graph, links: int, source: Index, target: Index, lanes:
 def way_back(graph: Graph, cost: Costs, distance: Distances) -> Int[Array, "nodes lanes"]:
     """For each node, the table entry of its first step toward the start, or NONE at the start."""
     own = by_window(distance, graph.own) if len(graph.owner) else distance
+    # XLA finds that `relax` has spread the same costs, and does it once for both.
+    offers = _offers(graph, _for_sweeps(graph, cost), distance)
     tight = [
         jnp.where(offer == own, column * len(own) + rows(len(own)), FAR)
-        for column, offer in enumerate(_offers(graph, _for_sweeps(graph, cost), distance))
+        for column, offer in enumerate(offers)
     ]
     first = least_per_node(graph, tight)
     return jnp.where((first < FAR) & (distance < FAR), first, NONE)

@@ -32,7 +32,7 @@ class Stage:
 
     A host can instead compile each piece by itself and run these loops in Python. A piece whose
     shapes are fixed then compiles once for all networks. So code that takes a stage does no
-    arithmetic outside its pieces.
+    arithmetic outside its pieces, and reads no values: the host first rehearses it on shapes alone.
     """
 
     def call(self, piece: Callable[..., T], *arguments: Any, **static: Any) -> T:

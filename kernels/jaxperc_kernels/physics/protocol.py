@@ -78,7 +78,7 @@ def _run(
 ) -> tuple[Tally, tuple[Array, Tally]]:
     """One token of every program. The top of the stack is carried beside it, with its height."""
     (height, top), protocol = carried, jnp.arange(len(token), dtype=jnp.int32)
-    # Only a link needs the top put away. But a row that is dropped can cost ten that are written.
+    # The place at `height` is free, so every token writes it. Dropping rows can be far slower.
     stack = store(stack, height * len(token) + protocol, top)
     below, kind = take(stack, (height - 1) * len(token) + protocol), token[:, None]
 

@@ -68,7 +68,8 @@ def keep_best(
     fewest = cost.min(axis=1, keepdims=True)
     # Of equals the last wins, so that mending can drift among them.
     left = jnp.where(cost == fewest, imperfection, jnp.inf)
-    wins = (left == left.min(axis=1, keepdims=True)) & (fewest > 0)
+    # A NaN wins, so that the checks see it.
+    wins = ((left == left.min(axis=1, keepdims=True)) | jnp.isnan(left)) & (fewest > 0)
     winner = jnp.where(wins, rows(links.shape[1])[None] - 1, -1).max(axis=1)
 
     def chosen(held: Array, offered: Array) -> Array:

@@ -15,6 +15,7 @@ import pytest
 import jaxperc
 from benchmarks import gpu
 from benchmarks.chunk import first_chunk
+from benchmarks.h100 import JAX_SHARE, MEMORY
 from benchmarks.programs import added_bytes, recording
 from examples import cli
 from jaxperc import doctor
@@ -85,9 +86,13 @@ def test_the_plan_covers_what_the_compiler_wants(method, name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("distance", "searches"), [(4, 1), (30, 2)])
-def test_a_rehearsal_compiles_just_what_will_be_called(monkeypatch, distance, searches):
-    computer, chunk = first_chunk(CARDS[1], None, "diagonal-square:40", distances=distance)
+@pytest.mark.parametrize(
+    ("given", "searches"),
+    [({"random_pairs": 1, "pairs": "all", "samples": 6}, 1), ({"distances": 30}, 2)],
+)
+def test_a_rehearsal_compiles_just_what_will_be_called(monkeypatch, given, searches):
+    capacity = devices.gpu_capacity(int(JAX_SHARE * MEMORY), 511)
+    computer, chunk = first_chunk(capacity, None, "diagonal-square:40", **given)
     expected = set()
     with recording() as record, monkeypatch.context() as patch:
         expect = kernel.Kernel.expect

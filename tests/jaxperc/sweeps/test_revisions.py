@@ -73,7 +73,7 @@ def test_a_threshold_from_sizes_of_two_searches_says_so(tmp_path):
     options = {"lambdas": SIDES["lambdas"], "sigmas": 0.05, "realizations": 2, "progress": False}
     with pytest.warns(UserWarning, match="mixes the results"):
         found = jaxperc.percolate("square", tmp_path, sizes="2,3", **options)
-    assert "grow 3, grow 5" in str(found)
+    assert "grow 3, grow 6" in str(found)
 
 
 def test_a_run_of_format_4_opens_and_is_extended(tmp_path, monkeypatch):

@@ -192,6 +192,6 @@ class Grow(Method):
             within=within,
             links_die=self.links_die,
             sizes=sizes,
-            has_later_rounds=bool(has_rounds or not self.farthest),
+            has_later_rounds=bool(has_rounds if self.farthest else tables.rounds >= 1),
         )
         return Setup(solver, tables, table.links)

@@ -59,7 +59,7 @@ class Windowed(Pipeline):
 
     sizes: Sizes
     has_later_rounds: bool
-    """False spares a grid the compiling of those."""
+    """Whether any pair can have a round after the first. If not, a grid compiles none."""
 
     can_skip_programs = False
 
