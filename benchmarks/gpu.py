@@ -55,18 +55,18 @@ COMMANDS: dict[str, Callable[[], object]] = {
     "allocate in windows": partial(jaxperc.allocate, "diagonal-square:100", REQUESTS, **SILENTLY),
     "phases": partial(jaxperc.phases, "square:10"),
     "design": partial(jaxperc.design, "square:10", **SILENTLY),
-    "prove": partial(jaxperc.prove, "square", threads=1),
+    "prove": partial(jaxperc.prove, "square", threads=1, progress=False),
 }
 
 
-def _capacity(card: str, links: int) -> devices.Capacity:
+def capacity_of(card: str, links: int) -> devices.Capacity:
     return devices.gpu_capacity(int(JAX_SHARE * CARDS[card]), links)
 
 
 def _sweep(card: str, name: str, model: str = "pure", **given: Any) -> Check:
     """Its first chunk, with the smaller search that the checks run beside it."""
     given = {"distances": DISTANCES.get(name, 2)} | given
-    computer, chunk = first_chunk(partial(_capacity, card), None, name, model, 20_000, **given)
+    computer, chunk = first_chunk(partial(capacity_of, card), None, name, model, 20_000, **given)
     with recording() as record:
         computer.compute(chunk._replace(groups=chunk.groups[: 1 if "redraw" in given else None]))
     study, share = computer.study, int(JAX_SHARE * CARDS[card]) // devices.GPU_THREADS
@@ -108,12 +108,12 @@ def command(name: str) -> list[Check]:
 
     try:
         with (
-            mock.patch.object(devices, "capacity", lambda _, links: _capacity("an H100", links)),
+            mock.patch.object(devices, "capacity", lambda _, links: capacity_of("an H100", links)),
             mock.patch.object(calls, "search", recorded),
         ):
             COMMANDS[name]()
     except _RecordedError as end:
-        (record,), planned = end.args, devices.WITH_PROBLEM * _capacity("an H100", 1).memory
+        (record,), planned = end.args, devices.WITH_PROBLEM * capacity_of("an H100", 1).memory
         sizes = f"{(wanted := record.peak(bytes_on_h100)) / 1e9:.2f} GB of {planned / 1e9:.1f}"
         return [(wanted <= planned, f"{name}: {len(record.beside)} programs take {sizes}")]
     return [(False, f"{name} made no search")]
@@ -145,7 +145,7 @@ def memory() -> Iterator[Check]:
 
 
 def traffic() -> Iterator[Check]:
-    capacity = partial(_capacity, "an H100")
+    capacity = partial(capacity_of, "an H100")
     computer, chunk = first_chunk(capacity, None, "diagonal-square:40", distances=30)
     work, (ensemble, tables) = computer.work(chunk), computer.placed
     with recording() as record:
@@ -165,7 +165,7 @@ def small_work() -> Iterator[Check]:
     given = {"grid": "0.5:1:51", "sigmas": (0, SIGMA)}
     seconds = []
     for capacity in (
-        _capacity("an H100", 24),
+        capacity_of("an H100", 24),
         devices.Capacity(devices.CPU_LANES, devices.CPU_MEMORY),
     ):
         computer, chunk = first_chunk(capacity, None, "square:4", "pure", 8, **given)

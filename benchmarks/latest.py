@@ -76,6 +76,7 @@ def first() -> Iterator[Check]:
         return sum(run("route", *x, "--lambda", "0.8", settings=settings).seconds for x in routes)
 
     def cold(settings: Settings) -> float:
+        """It leaves its new cache in `settings`, for the warm turns."""
         settings |= empty_cache()
         return seconds(settings, both)
 

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, cast
 
 import jax
@@ -13,7 +14,7 @@ from jaxperc.engine.methods.base import Method
 from jaxperc.runtime import devices
 from jaxperc.runtime.devices import Capacity
 from jaxperc.runtime.kernel import put
-from jaxperc.runtime.pieces import Pieces, Rehearsal, padded
+from jaxperc.runtime.pieces import Pieces, padded
 from jaxperc.runtime.threads import Threads
 from jaxperc_kernels.batching.lanes import power_of_two
 from jaxperc_kernels.search.problem import NO_LIMIT, Found, Problem, Tasks
@@ -62,9 +63,10 @@ def _search(
         mine = workers if count <= batch else [workers[first // batch % len(workers)]]
         placed, own = put((tables, own), mine[0])
         problem = Problem(rules, own, some.seed[: len(own)], some)
-        if not method.on_host:
-            solver.staged(placed, problem, Rehearsal(mine, method.is_quick))
-        found = solver.staged(placed, problem, Pieces(mine, method.is_quick))
+        staged, stage = partial(solver.staged, placed, problem), Pieces(mine, method.is_quick)
+        if first // batch < len(workers):  # Later batches find their worker's pieces compiled.
+            method.rehearse(staged, stage)
+        found = staged(stage)
         checking.check(method, problem, found, Pieces(mine, quick=True))
         return jax.tree.map(np.asarray, found)
 

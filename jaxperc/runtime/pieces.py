@@ -5,6 +5,7 @@ Arrays stay on the device from piece to piece. The host reads only the scalars t
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeVar
 
 import jax
@@ -53,26 +54,36 @@ class Pieces(Stage):
             start = turn(start)
         return start
 
+    @property
+    def _store(self) -> Kernel:
+        return Kernel(store, self.workers[0], quick=True, in_place=True)
+
+    def _batched(
+        self, rows: Any, wanted: Any, size: int, like: T
+    ) -> tuple[Array, T, Callable[[np.int32], tuple[Index, Any]]]:
+        """How many rows are wanted, room for the results, and the batch from a given row on."""
+        small = replace(self, quick=True)
+        order, count, results = small.call(_begun, wanted, like=like)
+        return count, results, partial(small.call, _batch, rows, order, size=size)
+
     def mapped(
         self, name: str, run: Callable[[Any, Stage], T], rows: Any, wanted: Any, size: int, like: T
     ) -> T:
         """Only the number of wanted rows comes to the host."""
-        small = replace(self, quick=True)
-        order, count, results = small.call(_begun, wanted, like=like)
+        count, results, batch_from = self._batched(rows, wanted, size, like)
         firsts = np.arange(0, int(count), size, dtype=np.int32)
         # Several devices cannot share arrays that are already on one of them.
         workers = [device for device in self.workers if device == self.workers[0]]
         stage = self if len(firsts) == 1 else replace(self, workers=workers[:1])
-        stored = Kernel(store, self.workers[0], quick=True, in_place=True)
 
         def batch(first: np.int32) -> tuple[Index, T]:
-            items, some = small.call(_batch, rows, order, first, size=size)
+            items, some = batch_from(first)
             return items, run(some, stage)
 
         with Threads(len(workers)) as threads:
             each = threads.map if len(firsts) > 1 and len(workers) > 1 else map
             for items, found in each(batch, firsts):
-                results = stored.on_device(results, items, found)
+                results = self._store.on_device(results, items, found)
         return results
 
 
@@ -90,8 +101,6 @@ class Rehearsal(Pieces):
     def mapped(
         self, name: str, run: Callable[[Any, Stage], T], rows: Any, wanted: Any, size: int, like: T
     ) -> T:
-        small = replace(self, quick=True)
-        order, _, results = small.call(_begun, wanted, like=like)
-        items, some = small.call(_batch, rows, order, np.int32(0), size=size)
-        stored = Kernel(store, self.workers[0], quick=True, in_place=True)
-        return stored.expect(results, items, run(some, self))
+        _, results, batch_from = self._batched(rows, wanted, size, like)
+        items, some = batch_from(np.int32(0))
+        return self._store.expect(results, items, run(some, self))

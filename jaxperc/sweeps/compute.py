@@ -18,7 +18,7 @@ from jaxperc.engine.models import Model
 from jaxperc.runtime import seeds
 from jaxperc.runtime.devices import CPU_LANES, Capacity
 from jaxperc.runtime.kernel import put
-from jaxperc.runtime.pieces import Pieces, Rehearsal, padded
+from jaxperc.runtime.pieces import Pieces, padded
 from jaxperc.sweeps import revisions
 from jaxperc.sweeps.measures import SUMS, terms
 from jaxperc.sweeps.study import Groups, Study
@@ -215,10 +215,14 @@ class Computer:
 
     def prepare(self, work: Work) -> None:
         """Have the slow pieces compile side by side, before the first of them is needed."""
-        if not (self._placed or self.study.method.on_host):
-            stage, blank = Rehearsal(self._stage.workers, self._stage.quick), self._unlocated()
+
+        def chunk(stage: Pieces) -> None:
+            blank = self._unlocated()
             _, found, in_range = self._search(stage, blank, self._tables, work, skips=False)
             self._sum(stage, blank, work, found, in_range)
+
+        if not self._placed:
+            self.study.method.rehearse(chunk, self._stage)
 
     def _search(
         self, stage: Pieces, ensemble: Ensemble, tables: Any, work: Work, *, skips: bool

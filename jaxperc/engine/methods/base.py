@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -12,6 +13,7 @@ from numpy.typing import DTypeLike
 from jaxperc.engine.methods import frames
 from jaxperc.engine.models import Model
 from jaxperc.runtime.devices import Capacity
+from jaxperc.runtime.pieces import Pieces, Rehearsal
 from jaxperc_kernels.batching.shortest import Graph
 from jaxperc_kernels.physics.rules import Rules
 from jaxperc_kernels.search.problem import Solver
@@ -112,6 +114,11 @@ class Method(ABC):
     def gain(self, capacity: Capacity) -> int:
         """How many times a core's work to give a device at once."""
         return min(capacity.cores, self.most_gain)
+
+    def rehearse(self, search: Callable[[Pieces], object], stage: Pieces) -> None:
+        """Have the pieces that `search` will call on `stage` compile side by side."""
+        if not self.on_host:
+            search(Rehearsal(stage.workers, stage.quick))
 
     def networks_in_time(self, points: int) -> float:
         """How many networks a chunk may have, however few their pairs."""

@@ -15,7 +15,6 @@ import pytest
 import jaxperc
 from benchmarks import gpu
 from benchmarks.chunk import first_chunk
-from benchmarks.h100 import JAX_SHARE, MEMORY
 from benchmarks.programs import added_bytes, recording
 from examples import cli
 from jaxperc import doctor
@@ -91,7 +90,7 @@ def test_the_plan_covers_what_the_compiler_wants(method, name):
     [({"random_pairs": 1, "pairs": "all", "samples": 6}, 1), ({"distances": 30}, 2)],
 )
 def test_a_rehearsal_compiles_just_what_will_be_called(monkeypatch, given, searches):
-    capacity = devices.gpu_capacity(int(JAX_SHARE * MEMORY), 511)
+    capacity = gpu.capacity_of("an H100", 511)
     computer, chunk = first_chunk(capacity, None, "diagonal-square:40", **given)
     expected = set()
     with recording() as record, monkeypatch.context() as patch:

@@ -111,6 +111,7 @@ def mend(
         )
         # Lanes run in step, so all are bold in the same generation.
         bold = number % tuning.BOLD_EVERY == tuning.BOLD_EVERY - 1
+        # Apart, or XLA repeats the widening inside each user, which is then not vectorized.
         tried = attempt(window, shape, *apart((widened(tree), own)), ear_links, bold)
 
         total = _true_total(window, tried.tree, weight)
