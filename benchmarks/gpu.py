@@ -4,9 +4,10 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
 import timeit
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from functools import partial
 from itertools import product
 from typing import Any
@@ -40,7 +41,8 @@ NETWORKS = {
 """A small and a large one for each method."""
 DISTANCES = {"diagonal-square:100": 30}
 """Far enough for rounds of many windows. Other pairs are 2 apart."""
-REQUESTS = [(source, source + 2) for source in range(64)]
+NEAR, FAR = ([(source, source + apart) for source in range(64)] for apart in (2, 30))
+"""Requests. `allocate` has a search for each kind."""
 OTHER_SWEEPS: dict[str, dict[str, Any]] = {
     "square:4": {},
     "diagonal-square:10": {"grid": 0.7},
@@ -51,8 +53,9 @@ SILENTLY: dict[str, Any] = {"lambda_": 0.7, "progress": False}
 COMMANDS: dict[str, Callable[[], object]] = {
     "route": partial(jaxperc.route, "square:10", 11, 88, lambda_=0.7),
     "route in windows": partial(jaxperc.route, "diagonal-square:100", 0, 30, lambda_=0.7),
-    "allocate": partial(jaxperc.allocate, "square:10", REQUESTS, **SILENTLY),
-    "allocate in windows": partial(jaxperc.allocate, "diagonal-square:100", REQUESTS, **SILENTLY),
+    "allocate": partial(jaxperc.allocate, "square:10", NEAR, **SILENTLY),
+    "allocate in windows": partial(jaxperc.allocate, "diagonal-square:100", NEAR, **SILENTLY),
+    "allocate far apart": partial(jaxperc.allocate, "diagonal-square:100", FAR, **SILENTLY),
     "phases": partial(jaxperc.phases, "square:10"),
     "design": partial(jaxperc.design, "square:10", **SILENTLY),
     "prove": partial(jaxperc.prove, "square", threads=1, progress=False),
@@ -67,9 +70,13 @@ def _sweep(card: str, name: str, model: str = "pure", **given: Any) -> Check:
     """Its first chunk, with the smaller search that the checks run beside it."""
     given = {"distances": DISTANCES.get(name, 2)} | given
     computer, chunk = first_chunk(partial(capacity_of, card), None, name, model, 20_000, **given)
-    with recording() as record:
-        computer.compute(chunk._replace(groups=chunk.groups[: 1 if "redraw" in given else None]))
     study, share = computer.study, int(JAX_SHARE * CARDS[card]) // devices.GPU_THREADS
+    if study.settings.redraw:
+        # Each graph has a call of its own, in a smaller room, so one stands for all.
+        name = f"one redrawn {name}"
+        chunk = chunk._replace(groups=chunk.groups[:1], room=chunk.room.for_calls(study))
+    with recording() as record:
+        computer.compute(chunk)
     wanted, planned = record.peak(bytes_on_h100), planned_bytes(study, chunk.room)
     return (
         wanted <= planned <= share,
@@ -94,14 +101,16 @@ def other_sweeps() -> list[Check]:
 
 
 class _RecordedError(Exception):
-    """Ends a command, which could make nothing of stand-ins."""
+    """Stops a command after its first search, whose results are only stand-ins."""
 
 
 def command(name: str) -> list[Check]:
     """Its first search. Outside a sweep, a call takes the memory of one search and its problem."""
-    search = calls.search
+    search, is_first = calls.search, threading.Lock()
 
     def recorded(method: Method, values: Any, tasks: Any, workers: Any, *more: Any) -> None:
+        if not is_first.acquire(blocking=False):
+            raise CancelledError
         with recording() as record:
             search(method, values, tasks, workers[:1], *more)
         raise _RecordedError(record)

@@ -19,7 +19,7 @@ def search_of(settings: Settings) -> str:
     A change that alters any sweep's numbers, beyond rounding, must give it a new number here.
     Revision 2 is all that formats 1 and 2 hold, and 3 is what format 3 holds. Revision 4 corrected
     the default search, the rotation of Bell-diagonal links, and clipped disorder on redrawn graphs.
-    Revisions 5 and 6 are the default search as one pipeline.
+    Revision 5 is the default search as one pipeline, and 6 differs on networks of up to 31 links.
     """
     if settings.method == "grow":
         return named(settings, 6)

@@ -7,13 +7,16 @@ import pytest
 
 import jaxperc
 from jaxperc import InputError, Protocol
+from jaxperc.engine.calls import tasks_of
 from jaxperc.engine.checking import SearchFault
 from jaxperc.engine.models.pure import PureModel
 from jaxperc.runtime import devices
 from jaxperc.runtime.pieces import Pieces
 from jaxperc_kernels.physics.protocol import DISTILL, EMPTY, SWAP
+from jaxperc_kernels.physics.pure import Pure
 from jaxperc_kernels.search import paths
-from jaxperc_kernels.search.problem import solve
+from jaxperc_kernels.search.problem import Found, Problem, nothing_found, solve
+from jaxperc_kernels.search.scoring import keep_best
 
 FAULTS = {
     "too few links": lambda found: found._replace(links=found.links.clip(max=1)),
@@ -120,3 +123,12 @@ def test_the_engine_holds_a_program_to_its_pair():
     assert engine.protocol(program, pair=(2, 0)).links == (0, 1)
     with pytest.raises(InputError, match="joins 0 and 2, which are not its pair"):
         engine.protocol(program, pair=(0, 3))
+
+
+@pytest.mark.parametrize("place", [0, 1])
+def test_an_offer_that_is_not_a_number_reaches_the_checks(place):
+    problem = Problem(Pure(), np.zeros((1, 1, 2)), None, tasks_of([[0, 0, 1, 1]], np.zeros(1)))
+    left = np.where(np.arange(2) == place, np.nan, 0.1).reshape(1, 2, 1)
+    offers = Found((left,), np.ones((1, 2, 1), np.int32), np.zeros((1, 2, 0), np.int32), None)
+    best = jax.jit(lambda: keep_best(problem, nothing_found(problem, 0), offers))()
+    assert np.isnan(best.tally[0]).all()

@@ -87,7 +87,10 @@ def test_the_plan_covers_what_the_compiler_wants(method, name):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("given", "searches"),
-    [({"random_pairs": 1, "pairs": "all", "samples": 6}, 1), ({"distances": 30}, 2)],
+    [
+        ({"random_pairs": 1, "pairs": "all", "samples": 6}, 1),
+        ({"random_pairs": 1, "pairs": "all"}, 2),
+    ],
 )
 def test_a_rehearsal_compiles_just_what_will_be_called(monkeypatch, given, searches):
     capacity = gpu.capacity_of("an H100", 511)
