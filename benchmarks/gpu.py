@@ -36,6 +36,7 @@ NETWORKS = {
     "paths": ("square:10", "square:40"),
     "paper": ("square:5", "square:20"),
     "classical": ("square:10", "square:100"),
+    "adaptive": ("square:10", "square:100"),
     "exact": ("square:2", "square:3"),
 }
 """A small and a large one for each method."""
@@ -72,16 +73,16 @@ def _sweep(card: str, name: str, model: str = "pure", **given: Any) -> Check:
     computer, chunk = first_chunk(partial(capacity_of, card), None, name, model, 20_000, **given)
     study, share = computer.study, int(JAX_SHARE * CARDS[card]) // devices.GPU_THREADS
     if study.settings.redraw:
-        # Each graph has a call of its own, in a smaller room, so one stands for all.
-        name = f"one redrawn {name}"
-        chunk = chunk._replace(groups=chunk.groups[:1], room=chunk.room.for_calls(study))
+        # The plan is the chunk's. Its graphs have a call each, in turn, so one stands for all.
+        name, chunk = f"one redrawn {name}", chunk._replace(groups=chunk.groups[:1])
     with recording() as record:
         computer.compute(chunk)
     wanted, planned = record.peak(bytes_on_h100), planned_bytes(study, chunk.room)
+    pairs = chunk.room.for_calls(study).pairs
     return (
         wanted <= planned <= share,
         f"{study.settings.method}, {model}, {name}, {len(study.grid)} points, on {card}: "
-        f"{len(record.beside)} programs and {chunk.room.pairs:,} pairs take {wanted / 1e9:.2f} GB, "
+        f"{len(record.beside)} programs and {pairs:,} pairs take {wanted / 1e9:.2f} GB, "
         f"planned {planned / 1e9:.2f} of {share / 1e9:.1f}",
     )
 

@@ -127,8 +127,8 @@ def test_the_engine_holds_a_program_to_its_pair():
 
 @pytest.mark.parametrize("place", [0, 1])
 def test_an_offer_that_is_not_a_number_reaches_the_checks(place):
-    problem = Problem(Pure(), np.zeros((1, 1, 2)), None, tasks_of([[0, 0, 1, 1]], np.zeros(1)))
+    problem = Problem(Pure(), jnp.zeros((1, 1, 2)), None, tasks_of([[0, 0, 1, 1]], np.zeros(1)))
     left = np.where(np.arange(2) == place, np.nan, 0.1).reshape(1, 2, 1)
-    offers = Found((left,), np.ones((1, 2, 1), np.int32), np.zeros((1, 2, 0), np.int32), None)
+    offers = Found((left,), np.ones((1, 2, 1), np.int32), np.zeros((1, 2, 0), np.int32), 0)
     best = jax.jit(lambda: keep_best(problem, nothing_found(problem, 0), offers))()
     assert np.isnan(best.tally[0]).all()
