@@ -179,25 +179,6 @@ def relax(
     return while_loop("relax", lambda carry: carry[2], twice, first)[0][: graph.nodes]
 
 
-def bottlenecks(graph: Graph, cost: Costs, source: Array) -> Distances:
-    """For each node, the least that the dearest link of a path from the source can cost."""
-    beside = [by_window(cost, link) for link in graph.link]
-
-    def sweep(worst: Distances) -> Distances:
-        offers = [
-            jnp.maximum(by_window(worst, far), own)
-            for far, own in zip(graph.node, beside, strict=True)
-        ]
-        return apart(jnp.minimum(worst, least_per_node(graph, offers)))
-
-    def twice(carry: tuple[Distances, Array]) -> tuple[Distances, Array]:
-        lower = sweep(low := sweep(carry[0]))
-        return lower, apart(shortened(jnp.maximum, low - lower).max(axis=0)).max() > 0
-
-    start = jnp.where(rows(graph.nodes) == source, 0, jnp.full((1, cost.shape[1]), FAR))
-    return while_loop("relax", lambda carry: carry[1], twice, (start, jnp.array(True)))[0]
-
-
 @single
 def hop_distances(graph: Graph, links: int, source: Index, target: Index, lanes: int) -> Index:
     """The fewest links between two nodes, or zero if there is no path."""

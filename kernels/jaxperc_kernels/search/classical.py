@@ -1,21 +1,33 @@
 """Classical percolation: each link turns perfect with probability 2(1 − λ), or is lost.
 
-A link has one random number in each trial, so as λ rises it fails once and for all. One search for
-the path that lasts longest then gives a trial's whole curve, as in the method of Newman and Ziff.
+A link has one random number in each trial, so as λ rises it fails once and for all. The path that
+lasts longest then gives a trial's whole curve, as in the method of Newman and Ziff. It is found in
+Borůvka's rounds: each cluster of nodes merges across its longest-lasting link.
 """
 
 from dataclasses import dataclass
 from functools import partial
 
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float, Int
 
-from jaxperc_kernels.batching.lanes import NONE, Index, Mask, look_up, noise, rows, scramble
+from jaxperc_kernels.batching.clusters import followed
+from jaxperc_kernels.batching.lanes import (
+    NONE,
+    Index,
+    apart,
+    look_up,
+    lowered,
+    noise,
+    pick,
+    rows,
+    scramble,
+)
 from jaxperc_kernels.batching.loops import narrowed, repeat, single, store, take, while_loop
-from jaxperc_kernels.batching.shortest import FAR, Graph, bottlenecks, relax
+from jaxperc_kernels.batching.shortest import FAR, Graph, by_window, least_per_node
 from jaxperc_kernels.search.problem import Found, Problem, Solver, Tasks, by_network
 
-PAIRS_AT_ONCE, MANY_PAIRS = 512, 16
+PAIRS_AT_ONCE = 512
 
 Chances = Float[Array, "points links"]
 
@@ -34,25 +46,36 @@ def _lasting(chance: Chances, first: Array, last: Array, luck: Array) -> Int[Arr
     return while_loop("bisect", lambda carry: carry[0] > 0, halve, start)[1]
 
 
-def _clustered(graph: Graph, is_open: Array, tasks: Tasks) -> Bool[Array, "tasks lanes"]:
-    """Over links that cost nothing, every node ends with the lowest number in its cluster."""
-    own = jnp.tile(rows(graph.nodes), (1, is_open.shape[1]))
-    cluster = relax(graph, jnp.where(is_open, 0, FAR), own, 0 * own[0] + FAR - 1)
-    return look_up(cluster, tasks.source) == look_up(cluster, tasks.target)
+def _bottleneck(
+    graph: Graph, cost: Int[Array, "links lanes"], most: Array, pairs: Int[Array, "pairs 2"]
+) -> Int[Array, "pairs lanes"]:
+    """The least that the dearest link of a path between each pair can cost, or at most `most`.
 
+    That is the most that either's cluster pays for its cheapest link, until the two have merged.
+    """
+    lanes, bits = cost.shape[1], graph.nodes.bit_length()
+    own = jnp.tile(rows(graph.nodes), (1, lanes))
+    cost = apart(jnp.pad(cost, ((0, 1), (0, 0)), constant_values=most) << bits)
 
-def _parted(graph: Graph, lasting: Array, tasks: Tasks, mine: Mask) -> Int[Array, "tasks lanes"]:
-    """The point at which each pair's last path fails. Pairs with one source share a search."""
-    cost = FAR - jnp.pad(lasting, ((0, 1), (0, 0)))
+    def one_round(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        cluster, paid, is_apart = carry
+        near = by_window(cluster, graph.own) if len(graph.owner) else cluster
+        offers = []
+        for node, link in zip(graph.node, graph.link, strict=True):
+            # The far cluster rides in the lowest bits, and so settles ties.
+            far = by_window(cluster, node)
+            offers.append(jnp.where(far == near, FAR, by_window(cost, link) | far))
+        least = apart(least_per_node(graph, offers))
+        least = lowered(0 * own + FAR, cluster, least, jnp.array(True))
+        dearest = pick(least, look_up(cluster, pairs)).max(axis=1) >> bits
+        paid = jnp.where(is_apart, jnp.maximum(paid, dearest), paid)
+        cluster = followed(jnp.where(least >> bits < most, least & (1 << bits) - 1, cluster))
+        source, target = (look_up(cluster, end) for end in pairs.T)
+        return cluster, paid, (source != target) & (paid < most)
 
-    def from_source(carry: tuple[Mask, Array]) -> tuple[Mask, Array]:
-        waiting, parted = carry
-        source = tasks.source[waiting.argmax()]
-        now, own = tasks.source == source, look_up(bottlenecks(graph, cost, source), tasks.target)
-        return waiting & ~now, jnp.where(now[:, None], FAR - own, parted)
-
-    start = mine, jnp.zeros((len(mine), lasting.shape[1]), jnp.int32)
-    return while_loop("sources", lambda carry: carry[0].any(), from_source, start)[1]
+    is_apart = jnp.tile(pairs[:, :1] != pairs[:, 1:], (1, lanes))
+    start = own, jnp.zeros(is_apart.shape, jnp.int32), is_apart
+    return while_loop("rounds", lambda carry: carry[2].any(), one_round, start)[1].clip(0, most)
 
 
 @dataclass(frozen=True)
@@ -72,15 +95,14 @@ class Classical(Solver):
         points, lanes = len(chance), self.fitted_lanes(self.samples + 1)
         # Any values may be given, so the grid is taken in runs along which no link gets better.
         ends_run = jnp.append((chance[1:] > chance[:-1]).any(axis=1), True)
+        longest_run = FAR >> graph.nodes.bit_length()
+        pairs = jnp.where(items[:, None] == NONE, 0, jnp.stack([tasks.source, tasks.target], 1))
 
         def trials(first: Array, last: Array, batch: Array, changes: Array) -> Array:
             trial = batch * lanes + rows(lanes).T
             luck = noise(scramble(seed, trial), rows(chance.shape[1]))
             lasting = _lasting(chance, first, last, jnp.where(trial < self.samples, luck, 0))
-            if points == 1 and len(items) > MANY_PAIRS:
-                parted = _clustered(graph, jnp.pad(lasting, ((0, 1), (0, 0))) > 0, tasks) + 0
-            else:
-                parted = _parted(graph, lasting, tasks, items != NONE).clip(first, last)
+            parted = last - _bottleneck(graph, last - lasting, last - first, pairs)
             place = changes.at[jnp.maximum(trial - self.samples + 1, 0), rows(len(items)), parted]
             return place.add(-1, mode="drop")
 
@@ -88,6 +110,7 @@ class Classical(Solver):
             first, changes = carry
             point = jnp.arange(points)
             last = jnp.where(ends_run & (point >= first), point, points).min() + 1
+            last = first + jnp.minimum(last - first, longest_run)
             changes = changes.at[:, :, first].add(jnp.array([[self.samples], [1]]))
             return last, repeat(
                 "trials", self.samples // lanes + 1, partial(trials, first, last), changes
@@ -104,8 +127,8 @@ class Classical(Solver):
             joined, has_path = self._times_joined(
                 graph, narrowed(1 - 2 * values), tasks, items, seed
             )
-            apart = (self.samples - joined).astype(values.dtype) / self.samples
-            new = store((*found.tally, found.links), items, (apart / 2, has_path))
+            parted = (self.samples - joined).astype(values.dtype) / self.samples
+            new = store((*found.tally, found.links), items, (parted / 2, has_path))
             return found._replace(tally=new[:1], links=new[1])
 
         return by_network(solve, problem, min(problem.shape[0], PAIRS_AT_ONCE), 0)
