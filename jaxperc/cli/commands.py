@@ -47,7 +47,7 @@ def commands() -> None:
 @shared.min_integrity
 @flag("--frontier", help="List the best entanglement for each number of links.")
 @flag("--sensitivity", help="Give the result's derivative by each link's value.")
-@option("--plot", metavar="FILE", help="Draw the protocol, as PNG, PDF or SVG.")
+@option("--plot", metavar="FILE", help="Draw the protocol or a trial, as PNG, PDF or SVG.")
 @shared.as_json
 @shared.link_values
 def route(as_json: bool, **options: Any) -> None:
@@ -124,12 +124,19 @@ def sweep(**options: Any) -> None:
 @click.argument("lattice")
 @shared.out
 @option("--sizes", default="16,32,64", metavar="LIST", help="The links across, for each lattice.")
-@option("--lambdas", metavar="GRID", help="first:last:count, or a list. By default from 0.5 to 1.")
+@option(
+    "--lambdas", metavar="GRID", help="first:last:count, or a list. The default fits the method."
+)
 @option(
     "--sigmas", "--sigma", "sigmas", default="0", metavar="S", help="The width of the disorder."
 )
 @shared.disorder
-@option("--realizations", type=int, metavar="R", help="For each size. By default 200.")
+@option(
+    "--realizations",
+    type=int,
+    metavar="R",
+    help="For each size. By default 200, or 100 for adaptive.",
+)
 @shared.ensemble
 @shared.method
 @shared.effort

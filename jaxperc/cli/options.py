@@ -90,7 +90,10 @@ sigma = option(
 )
 disorder = option("--disorder", default="truncated", metavar="LAW", help="truncated or clipped.")
 method = option(
-    "--method", default="grow", metavar="M", help="grow, paper, paths, exact or classical."
+    "--method",
+    default="grow",
+    metavar="M",
+    help="grow, paper, paths, exact, classical or adaptive.",
 )
 device = option(
     "--device",

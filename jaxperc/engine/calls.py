@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from jaxperc.engine import checking
 from jaxperc.engine.methods.base import Method
-from jaxperc.runtime import devices
+from jaxperc.runtime import devices, seeds
 from jaxperc.runtime.devices import Capacity
 from jaxperc.runtime.kernel import put
 from jaxperc.runtime.pieces import Pieces, padded
@@ -33,6 +33,12 @@ def tasks_of(pairs: ArrayLike, seed: Ints, most_links: ArrayLike = NO_LIMIT) -> 
     """From `pairs` with the columns network, source, target and distance."""
     columns = np.broadcast_arrays(*np.asarray(pairs).T, np.asarray(most_links), seed)
     return Tasks._make(column.astype(np.int32) for column in columns)
+
+
+def route_tasks(pair: tuple[int, int], distance: int, seed: int, limits: Ints) -> Tasks:
+    """For one pair, a task for each limit on links, each with a seed of its own."""
+    own = seeds.kernel_seed(seed, np.arange(len(limits)), limits)
+    return tasks_of([[0, *pair, distance]], own, limits)
 
 
 def _search(

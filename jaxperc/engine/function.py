@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial, reduce
-from typing import Any, Unpack
+from typing import Any, NoReturn, Unpack
 
 import jax
 import jax.numpy as jnp
@@ -24,6 +24,18 @@ from jaxperc_kernels.search import transforms
 from jaxperc_kernels.search.problem import Found, Tasks
 from jaxperc_topologies.graph.errors import InputError
 from jaxperc_topologies.sources import Source
+
+
+def _refusing_gradients(search: transforms.Search) -> transforms.Search:
+    def refuse(*_: object) -> NoReturn:
+        raise InputError(
+            "This method counts the trials that are won, so it has no gradient. Use one with "
+            'protocols, such as "grow", or put its values behind `jax.lax.stop_gradient`.'
+        )
+
+    own = jax.custom_jvp(search)
+    own.defjvp(refuse)
+    return own
 
 
 def _is_known(value: Any) -> bool:
@@ -126,8 +138,8 @@ class Engine:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was assumed or dropped in reading the network."""
-        return self._network.notes
+        """What was assumed or dropped in reading the network, and what the method does with it."""
+        return (*self._network.notes, *self._method.notes)
 
     @property
     def compiler_options(self) -> Options:
@@ -216,9 +228,10 @@ class Engine:
         2] node indices. Results are [pairs] or [pairs, points], in the precision of `schmidt`. For
         noisy links the values are fidelities. `programs` adds the protocols themselves.
 
-        Derivatives hold the protocols fixed. A traced value out of range makes the results at its
-        point NaN, and a traced pair that does not exist makes its own NaN. An impossible
-        result, which would be a bug in jaxperc, is an error, or while tracing NaN.
+        Derivatives hold the protocols fixed, so "classical" and "adaptive" have none. A traced
+        value out of range makes the results at its point NaN, and a traced pair that does not exist
+        makes its own NaN. An impossible result, which would be a bug in jaxperc, is an error, or
+        while tracing NaN.
         """
         values, ends = (
             self._link_values(schmidt),
@@ -260,7 +273,7 @@ class Engine:
             counts_links=self._method.has_protocols,
         )
         if not self._method.has_protocols:
-            return search_with(solver)
+            return _refusing_gradients(search_with(solver))
         return transforms.differentiable(search_with, rules, solver)
 
     def _search(self, key: jax.Array, values: jax.Array, pairs: jax.Array, programs: bool) -> Any:

@@ -58,9 +58,8 @@ def draw(sweeps: Sweeps, found: Any, folder: Path) -> list[Path]:
     panels = (curves,) if found.threshold is None else (curves, collapse)
     figure, facts = new_figure(5 * len(panels), 4.2), next(iter(sweeps.values())).attrs
     converted = f", convert {facts['convert']:g}" if "convert" in facts else ""
-    figure.suptitle(
-        f"{found.lattice} from side to side, method {found.method}{converted}", fontsize=11
-    )
+    title = f"{found.lattice} from side to side, method {found.method}, σ = {found.sigma:g}"
+    figure.suptitle(title + converted, fontsize=11)
     for number, panel in enumerate(panels, 1):
         panel(figure.add_subplot(1, len(panels), number), sweeps, found)
     return save_both(figure, folder, "crossing")

@@ -1,8 +1,8 @@
-"""Draw a network with a protocol on it, or before and after a design."""
+"""Draw a network with a protocol or a trial on it, or before and after a design."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -17,7 +17,9 @@ from jaxperc.figures.layout import Points, link_curves, node_positions
 from jaxperc.figures.style import (
     BLUE,
     GREEN,
+    GREY,
     ORANGE,
+    PURPLE,
     RED,
     SCALE,
     literal,
@@ -154,6 +156,44 @@ def draw_shared(
         _name_nodes(axes, network, points, (), ends)
     if 0 < len(served) <= MOST_IN_LEGEND:
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=8)
+    axes.set_title(literal(title), fontsize=11)
+
+
+def draw_trial(
+    axes: Axes,
+    network: Network,
+    first_moves: Mapping[int, tuple[str, bool]],
+    chain: list[int],
+    ends: Iterable[int],
+    title: str,
+) -> None:
+    """For each link that had a move: the first one, and whether that lost it."""
+    curves = link_curves(network, points := node_positions(network))
+    _backdrop(axes, points, curves)
+    width = float(np.clip(40 / np.sqrt(network.links), 0.4, 2))
+
+    def draw(links: list[int], label: str, **style: Any) -> None:
+        if links:
+            axes.add_collection(LineCollection(list(curves[links]), label=label, **style))
+
+    draw(chain, "The chain that won", colors="#F0E442", linewidths=5 * width, capstyle="round")
+    for move, label, colour in (
+        (("convert", False), "Converted", BLUE),
+        (("convert", True), "Converted, and lost", BLUE),
+        (("fuse", False), "Fused", GREEN),
+        (("fuse", True), "Fused, and lost", GREEN),
+        (("swap", False), "Swapped", "0.15"),
+        (("distill", False), "Distilled", PURPLE),
+        (("drop", True), "Dropped at a dead end", GREY),
+    ):
+        links = [link for link, own in first_moves.items() if own == move]
+        if move[1]:
+            draw(links, label, colors=colour, linewidths=0.6 * width, linestyles=":")
+        else:
+            draw(links, label, colors=colour, linewidths=width)
+    _name_nodes(axes, network, points, (), ends)
+    if chain or first_moves:
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4, frameon=False, fontsize=8)
     axes.set_title(literal(title), fontsize=11)
 
 

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
 from jaxperc.engine import links
+from jaxperc.engine.methods import METHODS
 from jaxperc.figures import crossing, style
 from jaxperc.figures.crossing import with_error
+from jaxperc.percolation import effort
 from jaxperc.percolation.scaling import Curve, scaling
 from jaxperc.runtime import checks
 from jaxperc.runtime.files import write_atomically
@@ -25,9 +26,6 @@ from jaxperc_topologies.assembly.merging import SIDES
 from jaxperc_topologies.families.catalog import LATTICES, build
 from jaxperc_topologies.graph.errors import InputError
 
-TRIAL_WORK, TRIALS = 4e9, (512, 32768)
-"""Classical trials × links × size, within these limits. A large lattice has a sharper curve."""
-CLASSICAL_GRID, REALIZATIONS = "0.5:1:1001", 200
 NOT_HERE = ("pair", "random_pairs", "pairs", "distances", "merge", "redraw", "fidelities")
 BIAS = (
     "A search misses more of the best protocols on a larger lattice, which biases the threshold "
@@ -57,6 +55,8 @@ class Percolation:
     """Reasons to doubt the fit."""
     results: list[xr.Dataset]
     """The sweep of each size."""
+    sigma: float = 0.0
+    """The width of the disorder."""
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `percolate --json` prints."""
@@ -82,7 +82,8 @@ class Percolation:
         return ax
 
     def __str__(self) -> str:
-        lines = [f"{self.lattice}, method {self.method}, from side to side", "  size  λ at E = ½"]
+        title = f"{self.lattice}, method {self.method}, σ = {self.sigma:g}, from side to side"
+        lines = [title, "  size  λ at E = ½"]
         for size, half in zip(self.sizes, self.half_points, strict=True):
             lines.append(f"  {size:4}  {'–' if half is None else format(half, '.4f'):>10}")
         if self.threshold is None or self.exponent is None:
@@ -106,6 +107,7 @@ def _name(lattice: str, size: int) -> str:
 def _curve(size: int, results: xr.Dataset) -> Curve:
     units = results["entanglement"].values[0, :, :, 0]
     [is_random] = Settings.from_json(json.loads(results.attrs["settings"])).networks_differ
+    is_random |= METHODS[results.attrs["method"]].has_own_trials
     is_trials = not is_random and results.attrs["method"] == "classical"
     trials = results.attrs["samples"] if is_trials else 0
     return Curve(size, results["lambda"].values, units, trials, is_random)
@@ -144,18 +146,9 @@ def percolate(
     links.require_pure("percolate", options)  # type: ignore[arg-type]
     counts, results = [build(_name(lattice, size)).links for size in own], []
     for size, count in zip(own, counts, strict=True):
-        usual: dict[str, Any] = {"realizations": REALIZATIONS * options.get("batch", 1)}
-        if options.get("method") == "classical":
-            trials = int(np.clip(TRIAL_WORK // (count * size), *TRIALS))
-            is_random = any(float(options.get(name, 0)) for name in ("loss", "convert")) or any(
-                checks.several(options.get("sigmas", 0), "--sigmas", checks.sigma)
-            )
-            usual |= {
-                "lambdas": CLASSICAL_GRID,
-                "samples": max(trials // REALIZATIONS, 7) if is_random else trials,
-            }
-        folder = None if out is None else Path(out) / f"size-{size}"
-        results.append(sweep(_name(lattice, size), folder, pair=SIDES, **usual | options))
+        name, folder = _name(lattice, size), None if out is None else Path(out) / f"size-{size}"
+        given = effort.completed(options, network=name, size=size, links=count, folder=folder)
+        results.append(sweep(name, folder, pair=SIDES, **given))
     curves = [_curve(size, swept) for size, swept in zip(own, results, strict=True)]
     found = scaling(curves, results[0].attrs["seed"])
     mixed = revisions.mixture(set().union(*map(revisions.searches_in, results)))
@@ -170,6 +163,7 @@ def percolate(
         list(found.crossings),
         [*found.notes, *mixed, *_shortfall(results[-1])],
         results,
+        sigma=results[0]["sigma"].item(),
     )
     if out is not None:
         write_atomically(Path(out) / "percolation.json", json.dumps(answer.to_dict()).encode())

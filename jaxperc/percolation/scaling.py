@@ -23,6 +23,10 @@ LEAST_UNITS = 10
 """A bootstrap over fewer realizations or trials gives errors that are often far too small."""
 
 
+def _is_falling(values: Floats) -> np.ndarray:
+    return (FALL[0] < values) & (values < FALL[1])
+
+
 class Curve(NamedTuple):
     size: int
     grid: Floats
@@ -45,7 +49,7 @@ class Curve(NamedTuple):
 
     @property
     def falling(self) -> np.ndarray:
-        return (FALL[0] < self.mean) & (self.mean < FALL[1])
+        return _is_falling(self.mean)
 
     def resampled(self, rng: np.random.Generator) -> Floats:
         if self.trials:
@@ -110,9 +114,36 @@ def _unfit(curve: Curve) -> str | None:
     )
 
 
+def _on_grid_of(large: Curve, small: Curve, values: Floats) -> Floats:
+    """The smaller size's values at the larger's points. Beyond its own grid, its ends stand in."""
+    return np.interp(large.grid, small.grid, values)
+
+
+def _seeming_crossing(small: Curve, large: Curve, seed: int) -> tuple[str, ...]:
+    """A note, if the larger is two errors above the smaller and later as far below."""
+    if small.is_too_few or large.is_too_few:
+        return ()
+    rng = np.random.default_rng(seed)
+    others = [
+        large.resampled(rng) - _on_grid_of(large, small, small.resampled(rng))
+        for _ in range(RESAMPLES)
+    ]
+    is_shared = (small.grid[0] <= large.grid) & (large.grid <= small.grid[-1])
+    gap = (large.mean - _on_grid_of(large, small, small.mean)) * is_shared
+    is_clear = np.abs(gap) > 2 * np.std(others, axis=0) + 1e-9
+    is_before = np.arange(len(gap)) < np.append(0, gap.cumsum()).argmax()
+    above = large.grid[is_clear & is_before & (gap > 0)]
+    below = large.grid[is_clear & ~is_before & (gap < 0)]
+    if not (len(above) and len(below)):
+        return ()
+    between = f"between λ = {above[-1]:.4g} and {below[0]:.4g}"
+    return (f"The curves of sizes {small.size} and {large.size} seem to cross {between}.",)
+
+
 def _apart(curves: Sequence[Curve]) -> str:
     small, large = curves[-2:]
-    gap = (large.mean - small.mean)[small.falling | large.falling]
+    beside = _on_grid_of(large, small, small.mean)
+    gap = (large.mean - beside)[_is_falling(beside) | large.falling]
     advice = "more --realizations or --samples, or sizes further apart"
     if (gap <= 0).mean() > SURE:
         advice = "lower --lambdas, unless E falls with size at every λ and there is no threshold"
@@ -141,8 +172,7 @@ def _qualified(found: Scaling, curves: Sequence[Curve]) -> Scaling:
     return found._replace(notes=(*found.notes, note))
 
 
-def scaling(curves: Sequence[Curve], seed: int) -> Scaling:
-    """The threshold is where the two largest sizes cross. Its error includes the last drift."""
+def _fitted(curves: Sequence[Curve], seed: int) -> Scaling:
     if reason := next(filter(None, map(_unfit, reversed(curves))), None):
         return Scaling(notes=(reason,))
     rng, best = np.random.default_rng(seed), _estimates(curves, [curve.mean for curve in curves])
@@ -173,3 +203,11 @@ def scaling(curves: Sequence[Curve], seed: int) -> Scaling:
         tuple(notes),
     )
     return _qualified(found, curves)
+
+
+def scaling(curves: Sequence[Curve], seed: int) -> Scaling:
+    """The threshold is where the two largest sizes cross. Its error includes the last drift."""
+    found = _fitted(curves, seed)
+    if found.threshold is not None:
+        return found
+    return found._replace(notes=found.notes + _seeming_crossing(curves[-2], curves[-1], seed))

@@ -1,14 +1,21 @@
 """The answer for one pair of a network of pure states."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
+from jaxperc.engine.methods.adaptive import Adaptive
 from jaxperc.engine.protocol import Protocol, State
 from jaxperc.routes.report import Report
+from jaxperc.routes.trials import Player, Trial
+from jaxperc.runtime import checks
 from jaxperc_topologies.graph import distances
 from jaxperc_topologies.graph.arrays import Floats
+from jaxperc_topologies.graph.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -16,7 +23,8 @@ class Route(Report):
     """The best protocol that was found between two nodes.
 
     With no path, `distance`, `integrity` and `protocol` are None and the entanglement is zero. The
-    classical method has no protocol either, so its `links` and what follows from them are None.
+    classical and adaptive methods have no protocol either. Their entanglement is the chance of a
+    perfect pair, and their `links` and what follows from them are None.
     """
 
     source: str
@@ -82,6 +90,26 @@ class Route(Report):
         if self.distance is None:
             return 0.0
         return None if self.integrity is None else self.entanglement * self.integrity
+
+    def _player(self) -> Player:
+        if self.method != "adaptive" or self._network is None:
+            raise InputError("Only a route that was made by the method adaptive has trials.")
+        method = Adaptive(self._network, self.link_model, self.samples, for_route=True)
+        pair = self._network.find_two(self.source, self.target)
+        return Player(method, self.link_values, pair, self.seed)
+
+    def trial(self, number: int = 0) -> Trial:
+        """One of the `samples` trials of the adaptive method, played again with its moves."""
+        return self._player().trial(checks.whole(number, "A trial's number", 0, self.samples - 1))
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the protocol on its network, on `ax` or on new axes, and return the axes.
+
+        For the adaptive method it draws the first trial that is won, or else one that is lost.
+        """
+        if self.method != "adaptive":
+            return super().plot(ax)
+        return (self._player().first_win() if self.entanglement else self.trial()).plot(ax)
 
     @classmethod
     def _unjoined(cls, ends: tuple[int, int], **facts: Any) -> Self:

@@ -18,7 +18,7 @@ from jaxperc.engine.protocol import carry_out, living, reordered, tidy
 from jaxperc.routes.pure import Route
 from jaxperc.routes.report import Report
 from jaxperc.routes.werner import WernerRoute
-from jaxperc.runtime import checks, devices, seeds
+from jaxperc.runtime import checks, devices
 from jaxperc.runtime.threads import Threads
 from jaxperc_kernels.search.problem import Found
 from jaxperc_kernels.search.scoring import TIE
@@ -72,7 +72,7 @@ def _best(
     assert blank.distance is not None
     found = [first]
     if isinstance(blank, Route) and not method.has_protocols:
-        return replace(blank, schmidt=0.5 + float(found[0].tally[0][0, 0]))
+        return replace(blank, schmidt=0.5 + float(first.tally[0].mean()))
     if frontier:
         limits = _frontier_limits(blank.distance, int(found[0].links.max()))
         found.append(solve(limits, method.frontier_samples(blank.samples, len(limits))))
@@ -95,7 +95,7 @@ def unsearched(
         "links": None if joined else 0,
         "optimal": method.is_exhaustive or not joined,
         "samples": method.samples,
-        "notes": network.notes,
+        "notes": (*network.notes, *method.notes),
     }
     return REPORTS[model.scale]._unjoined(ends, link_model=model, _network=network, **facts)
 
@@ -132,9 +132,9 @@ def route(
     answer reaches that with the fewest links. `frontier` adds the best result for each number of
     links, `sensitivity` adds dE/dλ for each link, and `plot` names a figure to draw.
 
-    `method` is "grow", "paper", "paths", "exact" or "classical", and `samples` is its effort. The
-    same `seed` gives the same answer on any number of `threads`, of which each core gets one by
-    default. `device` is "cpu" or "gpu".
+    `method` is "grow", "paper", "paths", "exact", "classical" or "adaptive", and `samples` is its
+    effort. The same `seed` gives the same answer on any number of `threads`, of which each core
+    gets one by default. `device` is "cpu" or "gpu".
 
     The answer is a `Route`. With `fidelity` in place of `lambda_`, or other link fidelities, it is
     a `WernerRoute`, whose protocol has the highest fidelity up to `target_fidelity`.
@@ -148,11 +148,13 @@ def route(
     net, model, mean = links.with_values(network, values, lambda_, fidelity)
     model, (a, b) = links.with_target(model, target_entanglement), net.find_two(source, target)
     kind = methods.choose(method, net, model, samples)
-    if not kind.has_protocols and (min_integrity or frontier or sensitivity or plot or model.goal):
+    if not kind.has_protocols and (min_integrity or frontier or sensitivity or model.goal):
         raise InputError(
             f"--method {method} has no protocol, so it cannot go with --min-integrity, "
-            "--target-entanglement, --frontier, --sensitivity or --plot."
+            "--target-entanglement, --frontier or --sensitivity."
         )
+    if plot and not (kind.has_protocols or kind.has_own_trials):
+        raise InputError(f"--method {method} has no protocol, so it cannot go with --plot.")
     if plot is not None:
         from jaxperc.figures.style import check_target, forgiving
 
@@ -171,8 +173,7 @@ def route(
     )
 
     def solve(limits: np.ndarray, effort: int) -> Found:
-        task_seed = seeds.kernel_seed(seed, np.arange(len(limits)), limits)
-        tasks = calls.tasks_of([[0, a, b, distance]], task_seed, limits)
+        tasks = calls.route_tasks((a, b), distance, seed, limits)
         own = chosen if effort == chosen.samples else replace(chosen, samples=effort)
         return calls.search(own, drawn[None], tasks, workers, 1)
 
@@ -185,10 +186,8 @@ def route(
         if distance == distances.NO_PATH:
             result = blank.result()
         else:
-            # Windows keep all threads busy by themselves.
-            parts = 1 if chosen.is_cut else min(kind.route_parts, chosen.samples)
-            limits = np.full(parts, calls.link_limit(distance, min_integrity))
-            first = solve(limits, chosen.samples // parts)
+            limits = np.full(chosen.parts, calls.link_limit(distance, min_integrity))
+            first = solve(limits, chosen.samples // chosen.parts)
             result = _best(blank.result(), chosen, first, solve, frontier)
     if sensitivity and result.protocol is not None:
         slopes = differentiable.sensitivity(result.protocol, result.link_values)

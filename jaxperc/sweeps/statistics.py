@@ -238,7 +238,7 @@ def with_all_pairs(results: xr.Dataset) -> xr.Dataset:
             weight = np.where(weight == 0, 0, weight / weight.sum(axis=-1, keepdims=True))
             mean, error = _over_all_pairs(means, own, errors, weight)
         if not METHODS[results.attrs["method"]].has_protocols:
-            # All pairs of a network have the same trials, so their errors add.
+            # The pairs of one network may share their trials, and then their errors add.
             error = np.where(
                 (routes > 0).sum(axis=1).min(axis=-1) > 1, error, (errors * weight).sum(axis=-1)
             )

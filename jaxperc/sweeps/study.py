@@ -63,8 +63,9 @@ class Study:
     @property
     def random(self) -> tuple[bool, ...]:
         """For each σ, whether it has all the realizations. Otherwise it has one."""
-        pairs_differ = self.fresh_pairs or bool(self.settings.random_pairs)
-        return tuple(pairs_differ or differ for differ in self.settings.networks_differ)
+        all_differ = self.fresh_pairs or bool(self.settings.random_pairs)
+        all_differ |= METHODS[self.settings.method].has_own_trials
+        return tuple(all_differ or differ for differ in self.settings.networks_differ)
 
     @property
     def units(self) -> int:
@@ -101,7 +102,7 @@ class Study:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        settings, notes = self.settings, list(self.network.notes)
+        settings, notes = self.settings, [*self.network.notes, *self.method.notes]
         if self.network.redraw and self.realizations > 1 and not settings.redraw:
             notes.append(
                 "All realizations share one graph of this random family. "
@@ -112,7 +113,8 @@ class Study:
                 "Redrawn graphs are padded to one size, and your law gets means for the padding "
                 "too. A law that ties the links together, as by their mean, includes it."
             )
-        if self.units == 1 and any(settings.networks_differ):
+        hides_trials = settings.batch > 1 and self.method.has_own_trials
+        if self.units == 1 and (any(settings.networks_differ) or hides_trials):
             unit = "batch" if settings.batch > 1 else "realization"
             notes.append(
                 f"One {unit} cannot show how random networks differ, so their means have no "

@@ -14,6 +14,8 @@ from scipy.special import ndtr
 import jaxperc
 from examples import cli, graph_of
 from jaxperc import InputError
+from jaxperc.engine.methods import METHODS
+from jaxperc.engine.models import PURE
 from jaxperc.percolation.scaling import Curve, scaling
 from jaxperc_topologies.families.catalog import LATTICES
 from jaxperc_topologies.sources import open_network
@@ -123,6 +125,21 @@ def test_no_threshold_is_invented(mean, advice):
     found = scaling([Curve(size, GRID, mean(size)[None], 4000) for size in (8, 16, 32)], 0)
     assert found[:4] == (None,) * 4
     assert advice in found.notes[0]
+    assert len(found.notes) == 1
+
+
+def test_a_grid_too_coarse_for_a_fit_still_brackets_the_crossing():
+    grid = np.array([0.6, 0.7, 0.8, 0.9])
+    means = {8: [1, 0.9, 0.2, 0], 16: [1, 0.99, 0.02, 0]}
+    found = scaling([Curve(size, grid, np.array([own]), 4000) for size, own in means.items()], 0)
+    assert found.threshold is None
+    assert "seem to cross between λ = 0.7 and 0.8." in found.notes[-1]
+
+
+def test_classical_percolation_says_what_it_does_with_parallel_links():
+    method = METHODS["classical"]
+    assert not method(open_network("chain:3"), PURE, 1).notes
+    assert "by itself" in method(open_network("chain:3").with_copies(2), PURE, 1).notes[0]
 
 
 @pytest.mark.slow

@@ -29,7 +29,7 @@ def lowered_for_cuda(monkeypatch, name, call):
         return recorded.value.args[0].traced().lower(lowering_platforms=("cuda",)).as_text()
 
 
-@pytest.mark.parametrize("method", ["grow", "paper", "paths", "classical"])
+@pytest.mark.parametrize("method", ["grow", "paper", "paths", "classical", "adaptive"])
 @pytest.mark.slow
 def test_a_chunk(monkeypatch, method):
     options = {"method": method, "sigmas": 0.07, "samples": 200, "progress": False}

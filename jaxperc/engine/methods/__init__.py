@@ -1,5 +1,6 @@
 """The searches, by the names that `--method` takes."""
 
+from jaxperc.engine.methods.adaptive import Adaptive
 from jaxperc.engine.methods.base import AIMS, Method
 from jaxperc.engine.methods.classical import Classical
 from jaxperc.engine.methods.exact import Exact
@@ -17,6 +18,7 @@ METHODS: dict[str, type[Method]] = {
     "paths": Paths,
     "exact": Exact,
     "classical": Classical,
+    "adaptive": Adaptive,
 }
 
 

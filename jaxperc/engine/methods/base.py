@@ -63,6 +63,8 @@ class Method(ABC):
     pads: ClassVar[bool] = True
     """Whether its tables can be padded to those of a `like` graph."""
     has_protocols: ClassVar[bool] = True
+    has_own_trials: ClassVar[bool] = False
+    """Whether each route has random trials of its own, which can be recorded."""
     has_aim: ClassVar[bool] = False
     """Whether the points of a grid share its effort."""
     is_replayed: ClassVar[bool] = True
@@ -71,7 +73,7 @@ class Method(ABC):
     on_host: ClassVar[bool] = False
     """Whether the host reads the link values and searches, so that it cannot be rehearsed."""
     route_parts: ClassVar[int] = 1
-    """A single route's samples are split into this many searches that can run side by side."""
+    """A single route's samples are split into up to so many searches, which run side by side."""
 
     @classmethod
     def check(cls, network: Network, model: Model) -> None:
@@ -107,6 +109,16 @@ class Method(ABC):
     def orders_inputs(self) -> bool:
         """Whether its programs say which input a purification keeps, or leave that to the rules."""
         return self.is_exhaustive and not self.model.is_monotone
+
+    @property
+    def parts(self) -> int:
+        """For a single route. Windows keep all threads busy by themselves."""
+        return 1 if self.is_cut else min(self.route_parts, self.samples)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a user might not expect of this method on this network."""
+        return ()
 
     def rules(self, dtype: DTypeLike = np.float64) -> Rules:
         return self.model.rules(dtype, self.orders_inputs)

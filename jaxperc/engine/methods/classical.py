@@ -18,6 +18,16 @@ class Classical(Method):
         """Its few arrays are read in order, so they gain more from lanes than from the cache."""
         return min(self.network.links, max(self.network.links // 32, 2048))
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        ends = np.sort(self.network.ends, axis=1).astype(np.int64)
+        if len(np.unique(ends[:, 0] << 32 | ends[:, 1])) == len(ends):
+            return ()
+        return (
+            "Classical percolation converts each of several parallel links by itself. "
+            "Distilling them first would join their nodes more often.",
+        )
+
     @classmethod
     def cost_in_routes(cls, points: int) -> float:
         return min(points**2, 128)

@@ -73,7 +73,7 @@ class PureModel(Model):
         "link_schmidt",
         ("links", "integrity"),
     )
-    methods = (*Model.methods, "paper", "classical")
+    methods = (*Model.methods, "paper", "classical", "adaptive")
     sweep_samples, has_thresholds = tuning.USUAL_SAMPLES, True
     parallel_op, Consumed, Step = "distill", Consumed, Step
 

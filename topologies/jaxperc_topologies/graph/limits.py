@@ -2,7 +2,7 @@
 
 from jaxperc_topologies.graph.errors import InputError
 
-MAX_NODES = 250_000
+MAX_NODES = 300_000
 MAX_LINKS = 1_000_000
 MAX_FILE_BYTES = 100 * 2**20
 MAX_NESTING = 100
