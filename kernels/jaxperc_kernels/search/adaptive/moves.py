@@ -42,7 +42,7 @@ FUSED_REACH, CONVERTED_REACH, MOST_REACH = 0.03, -0.003, 20
 LINKED = -0.143
 """For a fusion that would join two clusters with a link between them, and so waste that."""
 JITTER = 0.002
-"""At most, by lot. Ties that always fell one way would give a lattice a grain, which loses."""
+"""At most for each link, by lot. Ties that always fall one way give a lower threshold."""
 SEEN = 8
 """A cluster chooses among its first so many links."""
 
