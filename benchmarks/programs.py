@@ -18,7 +18,7 @@ import jax
 import numpy as np
 from jax import device_put
 
-from jaxperc.engine import checking
+from jaxperc.engine import checking, disorder
 from jaxperc.engine.methods import exact
 from jaxperc.runtime import pieces
 from jaxperc.runtime.kernel import Kernel, Signature
@@ -102,6 +102,8 @@ def recording() -> Iterator[Record]:
         mock.patch.object(jax, "device_put", put),
         mock.patch.object(Kernel, "on_device", call),
         mock.patch.object(Kernel, "expect", lambda own, *given: _results(own.signature(*given))),
+        # Without its cache, which would hand the stand-ins to later, real sweeps.
+        mock.patch.object(disorder, "_located_batch", disorder._located_batch.__wrapped__),
         mock.patch.object(checking, "are_possible", lambda *_: np.ones((1, 1), bool)),
         mock.patch.object(checking, "_replay", lambda *_: None),
         mock.patch.object(exact.Enumerating, "_programs", _no_programs),

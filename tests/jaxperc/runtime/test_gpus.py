@@ -18,6 +18,7 @@ from benchmarks.chunk import first_chunk
 from benchmarks.programs import added_bytes, recording
 from examples import cli
 from jaxperc import doctor
+from jaxperc.engine import disorder
 from jaxperc.runtime import devices, kernel
 from jaxperc.sweeps import chunks, compute
 
@@ -106,6 +107,15 @@ def test_a_rehearsal_compiles_just_what_will_be_called(monkeypatch, given, searc
         computer.outcome(computer.work(chunk))
     assert expected == {own for own in record.beside if own.function.__name__ != "_locate"}
     assert sum(own.function.__name__ == "search_windows" for own in expected) == searches
+
+
+def test_stand_ins_do_not_outlast_a_recording():
+    law = disorder.Law("truncated", (0.5, 1.0), 0)
+    arguments = law, np.array([0.75]), 0.0123, devices.select("cpu")[0]
+    with recording():
+        disorder.located(*arguments)
+    # The middle of the range, in widths from its end.
+    assert disorder.located(*arguments) == pytest.approx(0.25 / 0.0123)
 
 
 def test_only_scalars_leave_the_device_between_rounds():
